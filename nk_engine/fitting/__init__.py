@@ -1,0 +1,1 @@
+"""Model fitting and validation: arrays in, a model out."""

@@ -1,0 +1,1 @@
+"""Predictors: arrays in, arrays out. Knows nothing of files, CRSs or pandas."""

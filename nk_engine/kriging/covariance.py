@@ -1,0 +1,89 @@
+"""Covariance models: a sum of anisotropic structures and a nugget."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from .data import Floats, Integers
+
+# Lengthscales at which the correlation falls to 0.05 (spherical: to 0).
+RANGE_IN_LENGTHSCALES = {
+    "exponential": math.log(20.0),
+    "matern32": 4.743864518390577 / math.sqrt(3.0),
+    "matern52": 5.918649346310187 / math.sqrt(5.0),
+    "gaussian": math.sqrt(2.0 * math.log(20.0)),
+    "spherical": 1.0,
+}
+KERNELS = tuple(RANGE_IN_LENGTHSCALES)
+
+
+@dataclass(frozen=True)
+class Structure:
+    """One term of a covariance: ``sill`` times a correlation of distance / lengthscale.
+
+    `lengthscale` holds along the long axis, which points `azimuth` degrees clockwise from north.
+    Across it the lengthscale is `anisotropy` times as long, with `anisotropy` in (0, 1].
+    """
+
+    kernel: str
+    sill: float
+    lengthscale: float
+    azimuth: float = 0.0
+    anisotropy: float = 1.0
+
+    @property
+    def range(self) -> float:
+        """Distance along the long axis at which the correlation falls to 0.05 (spherical: 0)."""
+        return self.lengthscale * RANGE_IN_LENGTHSCALES[self.kernel]
+
+    def scaling(self, dimension: int) -> Floats:
+        """The matrix A for which ``|A @ step|`` is a step's length in lengthscales."""
+        matrix = np.eye(dimension)
+        if dimension >= 2 and self.anisotropy != 1.0:
+            sine, cosine = np.sin(np.radians(self.azimuth)), np.cos(np.radians(self.azimuth))
+            matrix[:2, :2] = [[cosine / self.anisotropy, -sine / self.anisotropy], [sine, cosine]]
+        return matrix / self.lengthscale
+
+
+@dataclass(frozen=True)
+class Covariance:
+    """The field's structures, and the `nugget`: noise variance that every reading carries."""
+
+    structures: tuple[Structure, ...]
+    nugget: float = 0.0
+
+    @property
+    def sill(self) -> float:
+        """Variance of the field, without the nugget."""
+        return float(sum(structure.sill for structure in self.structures))
+
+    @property
+    def kernel_codes(self) -> Integers:
+        return np.array([KERNELS.index(each.kernel) for each in self.structures], dtype=np.int64)
+
+    @property
+    def sills(self) -> Floats:
+        return np.array([each.sill for each in self.structures], dtype=np.float64)
+
+    def scalings(self, dimension: int) -> Floats:
+        return np.array([each.scaling(dimension) for each in self.structures])
+
+    def scaled(self, coords: Floats) -> Floats:
+        """(n, d) `coords` in each structure's lengthscales, as (structure, axis, n)."""
+        return np.ascontiguousarray(self.scalings(coords.shape[1]) @ coords.T)
+
+    def between(self, rows: Floats, columns: Floats) -> Floats:
+        """The field's covariance between two sets of positions. The nugget is not in it."""
+        from .kernels import fill_matrix  # Numba is slow to import, and reading a model needs none.
+
+        out = np.empty((len(rows), len(columns)))
+        fill_matrix(self.kernel_codes, self.sills, self.scaled(rows), self.scaled(columns), out)
+        return out
+
+    def semivariance(self, distances: Floats, azimuth: float = 0.0) -> Floats:
+        """The variogram, nugget included, at `distances` in the direction `azimuth`."""
+        steps = np.outer(distances, [np.sin(np.radians(azimuth)), np.cos(np.radians(azimuth))])
+        return self.nugget + self.sill - self.between(np.zeros((1, 2)), steps)[0]
