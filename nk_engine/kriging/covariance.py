@@ -73,14 +73,22 @@ class Covariance:
 
     def scaled(self, coords: Floats) -> Floats:
         """(n, d) `coords` in each structure's lengthscales, as (structure, axis, n)."""
-        return np.ascontiguousarray(self.scalings(coords.shape[1]) @ coords.T)
+        scalings = self.scalings(coords.shape[1])
+        # Not a matrix product: BLAS rounds a position differently by its place in the array.
+        scaled = np.zeros((*scalings.shape[:2], len(coords)))
+        for structure, axis, source in np.argwhere(scalings):
+            scaled[structure, axis] += scalings[structure, axis, source] * coords[:, source]
+        return scaled
 
     def between(self, rows: Floats, columns: Floats) -> Floats:
         """The field's covariance between two sets of positions. The nugget is not in it."""
-        from .kernels import fill_matrix  # Numba is slow to import, and reading a model needs none.
+        # Numba is slow to import, and reading a model needs none of it.
+        from .kernels import WIDTH, fill_matrix
 
         out = np.empty((len(rows), len(columns)))
-        fill_matrix(self.kernel_codes, self.sills, self.scaled(rows), self.scaled(columns), out)
+        padding = np.zeros((-len(columns) % WIDTH, columns.shape[1]))
+        lanes = self.scaled(np.concatenate([columns, padding]))
+        fill_matrix(self.kernel_codes, self.sills, self.scaled(rows), lanes, out)
         return out
 
     def semivariance(self, distances: Floats, azimuth: float = 0.0) -> Floats:

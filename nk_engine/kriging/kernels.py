@@ -1,117 +1,124 @@
-"""The correlation functions, compiled so that a row of them runs as vector instructions."""
+"""The correlation functions, compiled to run on vector registers."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
-from typing import Any, TypeVar
 
-import numba
 import numpy as np
-from numba.extending import intrinsic
 
-from .data import Floats
+from .data import Floats, Integers
+from .lanes import (
+    WIDTH,
+    Lanes,
+    compiled,
+    inlined,
+    load,
+    power_of_two,
+    root,
+    smaller,
+    spread,
+    store,
+)
 
 # Positions in `covariance.KERNELS`.
 EXPONENTIAL, MATERN32, MATERN52, GAUSSIAN, SPHERICAL = range(5)
 
-Function = TypeVar("Function", bound=Callable[..., Any])
-
-
-def compiled(function: Function) -> Function:
-    """Compile on first use, keep the result on disk, and release the GIL.
-
-    Sums are never reordered, so a result does not depend on where in an array it falls.
-    """
-    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
-    try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # No writable folder for the cache: compile in every process.
-        return numba.njit(**options)(function)
-
-
-@intrinsic
-def _power_of_two(_context: Any, _shifted: Any) -> Any:
-    """2**n, from a float whose low bits hold the integer n."""
-
-    def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        integer = context.get_value_type(numba.int64)
-        exponent = builder.add(builder.bitcast(arguments[0], integer), integer(1023))
-        return builder.bitcast(builder.shl(exponent, integer(52)), arguments[0].type)
-
-    return numba.float64(numba.float64), generate
-
-
 _ROUNDER = 1.5 * 2.0**52
-_TAYLOR = tuple(1.0 / math.factorial(power) for power in range(12, -1, -1))
+_TAYLOR = tuple(1.0 / math.factorial(power) for power in range(13))
+
+
+@inlined
+def decay(x: Lanes) -> Lanes:
+    """exp(−x) for x ≥ 0, to 1e-14. The C library's takes one number at a time."""
+    # The cap keeps products of far covariances clear of slow subnormal numbers.
+    x = smaller(x, 150.0)
+    shifted = _ROUNDER - x * 1.4426950408889634
+    t = (_ROUNDER - shifted) * 0.6931471805599453 - x
+    t2 = t * t
+    t4 = t2 * t2
+    c = _TAYLOR
+    low = (c[1] + c[2] * t) + (c[3] + c[4] * t) * t2
+    middle = (c[5] + c[6] * t) + (c[7] + c[8] * t) * t2
+    high = (c[9] + c[10] * t) + (c[11] + c[12] * t) * t2
+    return (1.0 + t * (low + (middle + high * t4) * t4)) * power_of_two(shifted)
+
+
+@inlined
+def correlation(kernel: int, squared: Lanes) -> Lanes:
+    """The correlation at a squared distance given in lengthscales."""
+    if kernel == EXPONENTIAL:
+        return decay(root(squared))
+    if kernel == MATERN32:
+        r = root(3.0 * squared)
+        return (1.0 + r) * decay(r)
+    if kernel == MATERN52:
+        r = root(5.0 * squared)
+        return (1.0 + r + squared * (5.0 / 3.0)) * decay(r)
+    if kernel == GAUSSIAN:
+        return decay(0.5 * squared)
+    r = smaller(root(squared), 1.0)
+    return (1.0 - r) * (1.0 - r) * (1.0 + 0.5 * r)
 
 
 @compiled
-def decay(x: float) -> float:
-    """exp(−x) for x ≥ 0, to 1e-14. A call to the C library's would stop loops vectorising."""
-    # The cap keeps products of far covariances clear of slow subnormal numbers.
-    x = min(x, 200.0)
-    shifted = _ROUNDER - x * 1.4426950408889634
-    rest = (_ROUNDER - shifted) * 0.6931471805599453 - x
-    series = 0.0
-    for coefficient in _TAYLOR:
-        series = series * rest + coefficient
-    return series * _power_of_two(shifted)  # type: ignore[call-arg]
+def fill_lanes(
+    kernels: Integers,
+    sills: Floats,
+    rows: Floats,
+    first: int,
+    last: int,
+    columns: Floats,
+    column: int,
+    out: Floats,
+) -> None:
+    """Set ``out[first:last]`` to those rows' covariances with `WIDTH` columns from `column` on.
+
+    `rows` and `columns` are laid out as by `Covariance.scaled`, and `out` is (rows, WIDTH).
+    """
+    dimension, stride = columns.shape[1], columns.shape[2]
+    for structure in range(len(kernels)):
+        kernel, sill = kernels[structure], sills[structure]
+        start = structure * dimension * stride + column
+        for row in range(first, last):
+            squared = spread(0.0)
+            for axis in range(dimension):
+                step = load(columns, start + axis * stride) - rows[structure, axis, row]
+                squared += step * step
+            value = sill * correlation(kernel, squared)
+            if structure > 0:
+                value += load(out, row * WIDTH)
+            store(out, row * WIDTH, value)
+
+
+@compiled
+def fill_matrix(
+    kernels: Integers, sills: Floats, rows: Floats, columns: Floats, out: Floats
+) -> None:
+    """Set `out` to the covariances of `rows` with `columns`, which is padded to whole lanes."""
+    height, width = out.shape
+    block = np.empty((height, WIDTH))
+    for first in range(0, height, 64):
+        last = min(first + 64, height)
+        for column in range(0, width, WIDTH):
+            fill_lanes(kernels, sills, rows, first, last, columns, column, block)
+            for row in range(first, last):
+                if column + WIDTH <= width:
+                    store(out, row * width + column, load(block, row * WIDTH))
+                else:
+                    for lane in range(width - column):
+                        out[row, column + lane] = block[row, lane]
 
 
 @compiled
 def add_covariances(kernel: int, sill: float, squared: Floats, out: Floats, count: int) -> None:
     """Add to ``out[:count]`` the covariances at squared distances given in lengthscales."""
-    if kernel == EXPONENTIAL:
-        for i in range(count):
-            out[i] += sill * decay(np.sqrt(squared[i]))
-    elif kernel == MATERN32:
-        for i in range(count):
-            r = np.sqrt(3.0 * squared[i])
-            out[i] += sill * (1.0 + r) * decay(r)
-    elif kernel == MATERN52:
-        for i in range(count):
-            r = np.sqrt(5.0 * squared[i])
-            out[i] += sill * (1.0 + r + squared[i] * (5.0 / 3.0)) * decay(r)
-    elif kernel == GAUSSIAN:
-        for i in range(count):
-            out[i] += sill * decay(0.5 * squared[i])
-    else:
-        for i in range(count):
-            r = min(np.sqrt(squared[i]), 1.0)
-            out[i] += sill * (1.0 - r) * (1.0 - r) * (1.0 + 0.5 * r)
-
-
-@compiled
-def fill_row(
-    kernels: Any,
-    sills: Floats,
-    origins: Floats,
-    origin: int,
-    places: Floats,
-    count: int,
-    squared: Floats,
-    out: Floats,
-) -> None:
-    """Set ``out[:count]`` to the covariances of one origin with the first `count` places.
-
-    `origins` and `places` are laid out as by `Covariance.scaled`; `squared` is scratch space.
-    """
-    for i in range(count):
-        out[i] = 0.0
-    for structure in range(len(kernels)):
-        for i in range(count):
-            squared[i] = 0.0
-        for axis in range(places.shape[1]):
-            start = origins[structure, axis, origin]
-            for i in range(count):
-                step = places[structure, axis, i] - start
-                squared[i] += step * step
-        add_covariances(kernels[structure], sills[structure], squared, out, count)
-
-
-@compiled
-def fill_matrix(kernels: Any, sills: Floats, rows: Floats, columns: Floats, out: Floats) -> None:
-    squared = np.empty(out.shape[1])
-    for row in range(out.shape[0]):
-        fill_row(kernels, sills, rows, row, columns, out.shape[1], squared, out[row])
+    whole = count - count % WIDTH
+    for i in range(0, whole, WIDTH):
+        store(out, i, load(out, i) + sill * correlation(kernel, load(squared, i)))
+    if whole < count:
+        rest = np.zeros(WIDTH)
+        for i in range(whole, count):
+            rest[i - whole] = squared[i]
+        store(rest, 0, sill * correlation(kernel, load(rest, 0)))
+        for i in range(whole, count):
+            out[i] += rest[i - whole]
