@@ -1,0 +1,175 @@
+"""A coarse-to-fine order of the points, and the earlier points on which each is conditioned.
+
+Nothing here depends on the order of the rows, or on the origin or unit of the coordinates.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..kriging.data import Floats, Integers, Observations
+
+NOBODY = -1
+"""Fills the places of a conditioning set for which there are too few earlier points."""
+
+
+def scramble(numbers: Integers) -> Floats:
+    """A fixed, random-looking number in [0, 1) for each integer."""
+    bits = numbers.astype(np.uint64) + np.uint64(1)
+    for multiplier in (0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB):
+        bits *= np.uint64(multiplier)
+        bits ^= bits >> np.uint64(29)
+    return (bits >> np.uint64(11)).astype(np.int64) * 2.0**-53
+
+
+def bounding_box(coords: Floats) -> tuple[Floats, Floats]:
+    """The lowest corner and the sides. Column by column is several times faster than `axis=0`."""
+    low = np.array([axis.min() for axis in coords.T])
+    return low, np.array([axis.max() for axis in coords.T]) - low
+
+
+def _cell_codes(coords: Floats) -> Integers:
+    """Each point's place on a Z-order curve: points in one quadtree cell share leading bits."""
+    dimension = coords.shape[1]
+    bits = 30 if dimension <= 2 else 20
+    low, sides = bounding_box(coords)
+    byte = np.arange(1024)
+    spread = sum(((byte >> bit) & 1) << (bit * dimension) for bit in range(10))
+    codes = np.zeros(len(coords), dtype=np.int64)
+    for axis in range(dimension):
+        # Odd constants keep the nodes of a regular grid off the cells' edges, where rounding rules.
+        cells = (coords[:, axis] - low[axis]) * (0.98765431 * 2**bits / (sides.max() or 1.0))
+        whole = (cells + 0.3183).astype(np.int64)
+        for shift in range(0, bits, 10):
+            codes |= np.take(spread, (whole >> shift) & 1023) << (shift * dimension + axis)
+    return codes
+
+
+def along_curve(
+    coords: Floats, values: Floats, errors: Floats, drop_copies: bool = False
+) -> tuple[Integers, Integers]:
+    """The rows in Z-order, and their codes. Copies repeat a place, a value and an error."""
+    codes = _cell_codes(coords)
+    rows = np.argsort(codes)
+    codes = codes[rows]
+    repeated = codes[1:] == codes[:-1]
+    if not repeated.any():
+        return rows, codes
+    tied = np.flatnonzero(np.r_[repeated, False] | np.r_[False, repeated])
+    rows[tied] = rows[tied][np.lexsort((errors[rows[tied]], values[rows[tied]], codes[tied]))]
+    if drop_copies:
+        copies = repeated & (np.diff(values[rows]) == 0) & (np.diff(errors[rows]) == 0)
+        rows, codes = rows[np.r_[True, ~copies]], codes[np.r_[True, ~copies]]
+        repeated = codes[1:] == codes[:-1]
+        tied = np.flatnonzero(np.r_[repeated, False] | np.r_[False, repeated])
+    # Left sorted, the lowest reading of every site would stand for it at the coarse levels.
+    rows[tied] = rows[tied][np.lexsort((scramble(tied), codes[tied]))]
+    return rows, codes
+
+
+def coarse_to_fine(observations: Observations, drop_copies: bool = False) -> Integers:
+    """The rows, ordered so that every leading part covers the survey evenly.
+
+    The first point of each quadtree cell comes before all that are first only in smaller cells.
+    """
+    coords = observations.coords
+    rows, codes = along_curve(coords, observations.values, observations.error_variance, drop_copies)
+    highest_new_bit = np.frexp((codes[1:] ^ codes[:-1]).astype(np.float64))[1]
+    coarseness = np.r_[99, -(-highest_new_bit // coords.shape[1])]
+    return rows[np.argsort(scramble(np.arange(len(rows))) - coarseness)]
+
+
+def sample_ranks(count: int, size: int, taper: float = 1.0) -> Integers:
+    """About `size` of `count` ranks: all the first, then a share that falls as rank**−taper."""
+    if count <= size:
+        return np.arange(count)
+    edges = np.unique(np.geomspace(1, count + 1, 400).astype(np.int64)) - 1
+    edges[-1] = count
+    widths, middles = np.diff(edges), (edges[1:] + edges[:-1]) / 2
+    low, high = 1.0, float(count)
+    for _ in range(30):
+        whole = np.sqrt(low * high)
+        taken = np.r_[0, np.cumsum(widths * np.minimum(1, (whole / middles) ** taper))]
+        low, high = (whole, high) if taken[-1] < size else (low, whole)
+    ranks = np.interp(np.arange(size) + 0.5, taken, edges).astype(np.int64)
+    return np.unique(np.minimum(ranks, count - 1))
+
+
+def untied(coords: Floats) -> Floats:
+    """Positions moved by a hair, so that rounding never picks among equally near points."""
+    shake = scramble(np.arange(coords.size)).reshape(coords.shape)
+    return coords + shake * (1e-8 * (bounding_box(coords)[1].max() or 1.0))
+
+
+def conditioning_sets(coords: Floats, ranks: Integers, near: int, far: int) -> Integers:
+    """For each of the sorted `ranks`, a row of `near` + `far` earlier points and then itself.
+
+    `coords` are in coarse-to-fine order. The far points are the nearest of two much coarser
+    levels: they show long ranges, and the next flight line when all the nearest share one.
+    """
+    from scipy.spatial import cKDTree
+
+    size = near + far
+    places = untied(coords[: ranks[-1] + 1])
+    sets = np.full((len(ranks), size + 1), NOBODY)
+    sets[:, -1] = ranks
+    start = int(np.searchsorted(ranks, size + 1))
+    sets[:start, :-1] = np.where(np.arange(size) < ranks[:start, None], np.arange(size), NOBODY)
+    trees: list[cKDTree] = []
+    while start < len(ranks):
+        limit = min(2 * int(ranks[start]), len(places))
+        stop = int(np.searchsorted(ranks, limit))
+        own = ranks[start:stop]
+        coarser = [
+            [tree for tree in trees if tree.n * thinning <= limit][-1:] for thinning in (6, 48)
+        ]
+        levels = [level[0] for level in coarser if level and far]
+        trees.append(cKDTree(places[:limit], balanced_tree=False, compact_nodes=False))
+        nearest = np.empty((len(own), size), dtype=np.int64)
+        short, asked = np.arange(len(own)), 2 * size
+        while len(short):
+            found = trees[-1].query(places[own[short]], min(asked, limit))[1]
+            earlier = found < own[short, None]
+            nearest[short] = _first(found, earlier, size)
+            short, asked = short[earlier.sum(axis=1) < size], 3 * asked
+        filled = size - len(levels) * (far // 2)
+        for tree in levels:
+            found = tree.query(places[own], filled + far // 2)[1]
+            fresh = (found[:, :, None] != nearest[:, None, :filled]).all(axis=2)
+            nearest[:, filled : filled + far // 2] = _first(found, fresh, far // 2)
+            filled += far // 2
+        sets[start:stop, :-1] = nearest
+        start = stop
+    return sets
+
+
+def _first(found: Integers, wanted: np.ndarray, count: int) -> Integers:
+    """The first `count` wanted entries of each row."""
+    return np.take_along_axis(found, np.argsort(~wanted, axis=1, kind="stable")[:, :count], axis=1)
+
+
+def cluster_sets(coords: Floats, largest: int, budget: int) -> Integers:
+    """Sets as from `conditioning_sets`, whose product is that of separate clusters' likelihoods.
+
+    Clusters come from halving along the longest side. About `budget` points are used.
+    """
+    places = untied(coords)
+    pending, clusters = [np.arange(len(coords))], []
+    while pending:
+        rows = pending.pop()
+        if len(rows) <= largest:
+            clusters.append(rows)
+            continue
+        part = places[rows]
+        rows = rows[
+            np.argsort(part[:, np.argmax(bounding_box(part)[1] * _UNEVEN[: part.shape[1]])])
+        ]
+        pending += [rows[: len(rows) // 2], rows[len(rows) // 2 :]]
+    chosen = np.argsort(scramble(np.arange(len(clusters))))[: -(-budget // len(clusters[0]))]
+    width = max(map(len, clusters))
+    padded = [np.r_[np.full(width - 1, NOBODY), clusters[each]] for each in chosen]
+    return np.vstack([np.lib.stride_tricks.sliding_window_view(row, width) for row in padded])
+
+
+# Settles which side of a square is the longest.
+_UNEVEN = np.array([1.0, 1.0001, 1.0002])

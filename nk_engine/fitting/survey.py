@@ -1,0 +1,122 @@
+"""The observations made ready for fitting: ordered, free of units, and offered as likelihoods."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..kriging.covariance import Covariance
+from ..kriging.data import Floats, Integers, Observations
+from .held import Variogram
+from .likelihood import ConditionalLikelihood, ExactLikelihood, Mapper
+from .ordering import NOBODY, cluster_sets, coarse_to_fine, conditioning_sets, sample_ranks
+
+NEAR, FAR = 22, 8
+TAPER = 1.0
+CLUSTER_POINTS = 48
+_SAME_SITE = 1e-7
+
+
+@dataclass(frozen=True)
+class Survey:
+    """Points in coarse-to-fine order, in units of `length` and of the deviation `spread`.
+
+    `length` is about the survey's width. `values` are least squares residuals, which leaves the
+    restricted likelihood as it was and keeps large means out of the arithmetic. `spread` is 0
+    if the trend leaves nothing.
+    """
+
+    data: Observations
+    length: float
+    spread: float
+
+    @classmethod
+    def of(cls, observations: Observations, exact_readings: bool = False) -> Survey:
+        """With `exact_readings`, those without a known error count once at each site."""
+        survey = cls.ordered(observations.take(coarse_to_fine(observations, drop_copies=True)))
+        if exact_readings:
+            return replace(survey, data=survey.data.take(_first_at_each_site(survey.data)))
+        return survey
+
+    @classmethod
+    def ordered(cls, data: Observations) -> Survey:
+        """From observations that are already in coarse-to-fine order."""
+        coords = data.coords - data.coords.mean(axis=0)
+        # The width of a square with the same mean distance from its centre.
+        length = float(np.sqrt((coords**2).sum(axis=1)).mean()) / 0.3826
+        if length <= 1e-14 * np.abs(data.coords).max():
+            length = 0.0
+        coords /= length or 1.0
+        residuals = data.values
+        for _ in range(2 if data.design.size else 0):  # The second pass removes the rounding.
+            gram = data.design.T @ data.design
+            fitted = np.linalg.lstsq(gram, data.design.T @ residuals, rcond=1e-14)[0]
+            residuals = residuals - data.design @ fitted
+        spread = float(np.sqrt(residuals @ residuals / max(len(data) - data.design.shape[1], 1)))
+        if spread <= 1e-13 * np.abs(data.values).max():
+            spread = 0.0
+        unit = spread or 1.0
+        data = Observations(coords, residuals / unit, data.error_variance / unit**2, data.design)
+        return cls(data, length, spread)
+
+    def without_units(self, held: Variogram) -> Variogram:
+        def over(value: float | None, unit: float) -> float | None:
+            return None if value is None else value / (unit or 1.0)
+
+        return replace(
+            held,
+            sill=over(held.sill, self.spread**2),
+            nugget=over(held.nugget, self.spread**2),
+            lengthscale=over(held.lengthscale, self.length),
+            range=over(held.range, self.length),
+        )
+
+    def with_units(self, covariance: Covariance) -> Covariance:
+        variance, length = self.spread**2, self.length or 1.0
+        structures = tuple(
+            replace(each, sill=each.sill * variance, lengthscale=each.lengthscale * length)
+            for each in covariance.structures
+        )
+        return Covariance(structures, covariance.nugget * variance)
+
+    def exact(self) -> ExactLikelihood:
+        data = self.data
+        return ExactLikelihood(data.coords, data.error_variance, _columns(data))
+
+    def neighbour_sets(self, terms: int) -> Integers:
+        ranks = sample_ranks(len(self.data), terms, TAPER)
+        return conditioning_sets(self.data.coords, ranks, NEAR, FAR)
+
+    def cluster_sets(self, terms: int) -> Integers:
+        return cluster_sets(self.data.coords, CLUSTER_POINTS, terms)
+
+    def conditional(self, sets: Integers, mapper: Mapper = map) -> ConditionalLikelihood:
+        used = np.zeros(len(self.data) + 1, dtype=bool)
+        used[sets] = True
+        used[NOBODY] = False
+        renumbered = np.where(used, np.cumsum(used) - 1, NOBODY)
+        data = self.data.take(np.flatnonzero(used))
+        return ConditionalLikelihood(
+            data.coords, data.error_variance, _columns(data), renumbered[sets], mapper
+        )
+
+
+def _columns(data: Observations) -> Floats:
+    """An orthogonal basis of the trend, less what these rows cannot see, and then the values."""
+    sizes, directions = np.linalg.eigh(data.design.T @ data.design)
+    seen = sizes > 1e-13 * sizes.max(initial=0)
+    basis = data.design @ (directions[:, seen] / np.sqrt(sizes[seen]))
+    return np.column_stack([basis, data.values])
+
+
+def _first_at_each_site(data: Observations) -> Integers:
+    """Two exact readings that differ at one site have no likelihood under any model."""
+    from scipy.spatial import cKDTree
+
+    exact = np.flatnonzero(data.error_variance == 0)
+    cells = np.round(data.coords[exact] / _SAME_SITE)
+    firsts = exact[np.sort(np.unique(cells, axis=0, return_index=True)[1])]
+    # A site on the edge of a cell is still there twice.
+    twins = cKDTree(data.coords[firsts]).query_pairs(3 * _SAME_SITE, output_type="ndarray")
+    return np.union1d(np.flatnonzero(data.error_variance > 0), np.delete(firsts, twins[:, 1]))
