@@ -8,8 +8,8 @@ from scipy.linalg.lapack import dtrtri
 
 from .covariance import Covariance
 from .data import Floats, Observations, Prediction, TrendEstimate, Weights
-from .repeats import clean_variance, noise_floor, total_noise
-from .trend import trend_terms
+from .repeats import noise_floor, total_noise
+from .trend import with_trend
 
 _CHUNK_VALUES = 250_000
 
@@ -34,9 +34,7 @@ class FullPredictor:
     def predict(self, coords: Floats, design: Floats) -> Prediction:
         white = np.column_stack([self._white_residuals, self._white_design])
         smoothed, explained = self._smooth_whitened(coords, white)
-        drift, drift_variance = trend_terms(self.trend, design, design - smoothed[:, 1:])
-        variance = self.covariance.sill - explained + drift_variance
-        return Prediction(drift + smoothed[:, 0], clean_variance(variance, self.covariance))
+        return with_trend(smoothed, explained, design, self.trend, self.covariance)
 
     def smooth(self, coords: Floats, columns: Floats) -> tuple[Floats, Floats]:
         """As `TiledPredictor.smooth`, with the simple Kriging weights on all the data."""

@@ -107,18 +107,3 @@ def fill_matrix(
                 else:
                     for lane in range(width - column):
                         out[row, column + lane] = block[row, lane]
-
-
-@compiled
-def add_covariances(kernel: int, sill: float, squared: Floats, out: Floats, count: int) -> None:
-    """Add to ``out[:count]`` the covariances at squared distances given in lengthscales."""
-    whole = count - count % WIDTH
-    for i in range(0, whole, WIDTH):
-        store(out, i, load(out, i) + sill * correlation(kernel, load(squared, i)))
-    if whole < count:
-        rest = np.zeros(WIDTH)
-        for i in range(whole, count):
-            rest[i - whole] = squared[i]
-        store(rest, 0, sill * correlation(kernel, load(rest, 0)))
-        for i in range(whole, count):
-            out[i] += rest[i - whole]

@@ -39,16 +39,23 @@ def number_sites(coords: Floats) -> Integers:
 
 
 def merge_sites(observations: Observations, noise: Floats, site: Integers) -> Observations:
-    """One reading for each site: the mean weighted by precision, which loses nothing.
+    """One reading for each site: the mean weighted by precision. For repeats that loses nothing.
 
     The result's `error_variance` is the whole noise of that mean.
     """
     precision = np.bincount(site, 1.0 / noise)
-    weight = 1.0 / (noise * precision[site])
-    coords = np.empty((len(precision), observations.coords.shape[1]))
-    coords[site] = observations.coords
-    design = np.empty((len(precision), observations.design.shape[1]))
-    for column in range(design.shape[1]):
-        design[:, column] = np.bincount(site, weight * observations.design[:, column])
-    values = np.bincount(site, weight * observations.values)
-    return Observations(coords, values, 1.0 / precision, design)
+    weight = (1.0 / noise) / precision[site]
+    # Offsets from one of a site's own readings, so that true repeats keep their exact position.
+    anchor = np.empty((len(precision), observations.coords.shape[1]))
+    anchor[site] = observations.coords
+
+    def means(columns: Floats) -> Floats:
+        sums = [np.bincount(site, weight * column) for column in columns.T]
+        return np.array(sums).reshape(len(sums), len(precision)).T
+
+    return Observations(
+        anchor + means(observations.coords - anchor[site]),
+        np.bincount(site, weight * observations.values),
+        1.0 / precision,
+        means(observations.design),
+    )

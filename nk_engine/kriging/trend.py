@@ -4,12 +4,24 @@ from __future__ import annotations
 
 import numpy as np
 
-from .data import Floats, TrendEstimate
+from .covariance import Covariance
+from .data import Floats, Prediction, TrendEstimate
+from .repeats import clean_variance
 
 
-def trend_terms(trend: TrendEstimate, design: Floats, unmatched: Floats) -> tuple[Floats, Floats]:
-    """The drift ``h'β``, and the variance ``r'Vr`` for the part r of h that the weights miss."""
+def drift_variance(trend: TrendEstimate, unmatched: Floats) -> Floats:
+    """``r'Vr`` for each row r: the part of a target's trend functions that the weights miss."""
     # einsum, unlike BLAS, rounds a row the same way wherever it falls in the array.
-    drift = np.einsum("qp,p->q", design, trend.coefficients)
-    spread = np.einsum("qp,pk->qk", unmatched, trend.covariance)
-    return drift, np.einsum("qk,qk->q", spread, unmatched)
+    return np.einsum("qk,qk->q", np.einsum("qp,pk->qk", unmatched, trend.covariance), unmatched)
+
+
+def with_trend(
+    smoothed: Floats, explained: Floats, design: Floats, trend: TrendEstimate, model: Covariance
+) -> Prediction:
+    """Universal Kriging from simple Kriging weights w.
+
+    `smoothed` is ``w'[z − Hβ, H]``, and `explained` the variance that w takes off the sill.
+    """
+    mean = np.einsum("qp,p->q", design, trend.coefficients) + smoothed[:, 0]
+    variance = model.sill - explained + drift_variance(trend, design - smoothed[:, 1:])
+    return Prediction(mean, clean_variance(variance, model))

@@ -13,14 +13,13 @@ import numpy as np
 from ..data import Floats, Integers
 from ..hierarchy import LEAF_POINTS, Hierarchy
 from ..lanes import compiled, inlined
-from .tiles import BAND, Tiles
+from .tiles import BAND, MARGIN, Tiles
 
 SUB_MODELS = 192
 # A cluster with more points than this is represented by an even sample of them.
 MEMBERS = 12
 # The nearest sub-models, which a tile keeps without asking what they add.
 CORE = 48
-TUNE = np.array([2.0, 0.0, 0.15])
 
 
 class Neighbourhoods(NamedTuple):
@@ -56,7 +55,7 @@ def find_neighbourhoods(points: Hierarchy, tiles: Tiles, chosen: Integers) -> Ne
     )
     node, start, stop, by_gap = np.empty((4, room), dtype=np.int64)
     queue = _Queue(np.empty(room), node, start, stop, np.empty(room), by_gap)
-    _fill(points, tiles.lower[chosen], tiles.upper[chosen], queue, found, SUB_MODELS, MEMBERS, CORE, TUNE)
+    _fill(points, tiles.lower[chosen], tiles.upper[chosen], queue, found)
     starts = found.starts[: found.first[-1] + 1]
     return found._replace(starts=starts, members=found.members[: starts[-1]])
 
@@ -75,15 +74,15 @@ def _gap(low: Floats, high: Floats, row: int, lower: Floats, upper: Floats, tile
 
 @compiled
 def _open_clusters(
-    points: Hierarchy, lower: Floats, upper: Floats, tile: int, queue: _Queue, budget: int, tune
+    points: Hierarchy, lower: Floats, upper: Floats, tile: int, queue: _Queue
 ) -> int:
-    """Cut the survey into about `budget` sub-models, and return how many."""
+    """Cut the survey into about `SUB_MODELS` sub-models, and return how many."""
     _, positions, start, stop, child, low, high = points
     priorities, nodes = queue.priority, queue.node
-    softening = tune[2] * (upper[tile, 0] - lower[tile, 0])
+    softening = MARGIN * (upper[tile, 0] - lower[tile, 0])
     priorities[0], nodes[0] = 0.0, 0
     waiting, settled = 1, 0
-    while waiting and waiting + settled < budget:
+    while waiting and waiting + settled < SUB_MODELS:
         opened = nodes[0]
         waiting -= 1
         priority, node, slot = priorities[waiting], nodes[waiting], 0
@@ -107,7 +106,7 @@ def _open_clusters(
             for axis in range(low.shape[1]):
                 size += (high[node, axis] - low[node, axis]) ** 2
             # Points where the tile has weight must stand alone, for it to honour exact data.
-            priority = np.inf if gap == 0.0 else np.sqrt(size) ** (1-tune[1]) * (stop[node]-start[node])**(0.5*tune[1]) / (gap + softening) ** tune[0]
+            priority = np.inf if gap == 0.0 else np.sqrt(size) / (gap + softening) ** 3
             slot = waiting
             while slot and priorities[(slot - 1) // 2] < priority:
                 above = (slot - 1) // 2
@@ -124,12 +123,12 @@ def _open_clusters(
 
 @compiled
 def _fill(
-    points: Hierarchy, lower: Floats, upper: Floats, queue: _Queue, found: Neighbourhoods, budget, most, least, tune
+    points: Hierarchy, lower: Floats, upper: Floats, queue: _Queue, found: Neighbourhoods
 ) -> None:
     first, core, starts, members = found
     positions, gaps, by_gap = points.positions, queue.gap, queue.by_gap
     for tile in range(len(lower)):
-        count = _open_clusters(points, lower, upper, tile, queue, budget, tune)
+        count = _open_clusters(points, lower, upper, tile, queue)
         inside = 0
         for each in range(count):
             rank = 0
@@ -137,13 +136,13 @@ def _fill(
                 rank += (gaps[other] < gaps[each]) | ((gaps[other] == gaps[each]) & (other < each))
             by_gap[rank] = each
             inside += gaps[each] == 0.0
-        core[tile] = min(max(least, inside), count)
+        core[tile] = min(max(CORE, inside), count)
         first[tile + 1] = first[tile] + count
 
         for rank in range(count):
             start = queue.start[by_gap[rank]]
             size = queue.stop[by_gap[rank]] - start
-            taken = min(size, most)
+            taken = min(size, MEMBERS)
             place = starts[first[tile] + rank]
             starts[first[tile] + rank + 1] = place + taken
             nearest, stride = np.inf, size / taken

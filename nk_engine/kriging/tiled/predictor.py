@@ -4,42 +4,30 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..covariance import Covariance
 from ..data import Floats, Observations, Prediction, TrendEstimate, Weights
-from ..hierarchy import build_hierarchy
 from ..lanes import WIDTH
-from ..repeats import clean_variance, merge_sites, number_sites, total_noise
-from ..trend import trend_terms
-from . import solver
-from .neighbourhoods import Neighbourhoods, find_neighbourhoods
+from ..repeats import total_noise
+from ..trend import with_trend
+from .batch import Batch
+from .neighbourhoods import find_neighbourhoods
+from .survey import pool_survey
 from .system import Sites
-from .tiles import BAND, Shares, build_tiles, share_targets
-
-if TYPE_CHECKING:
-    from scipy.sparse import csr_array
+from .tiles import Shares, build_tiles, home_tiles, share_targets
 
 _TILES_IN_A_BATCH = 128
-# Rounding to this makes ties on regular grids fall the same way after a shift or change of unit.
-_RESOLUTION = 2.0**-30
-
-
-@dataclass(frozen=True)
-class _Batch:
-    shares: Shares
-    nearby: Neighbourhoods
-    probes: Floats
 
 
 class TiledPredictor:
     """Predicts ``h'β + w'(z − Hβ)`` with variance ``v + r'Vr``, where ``r = h − H'w``.
 
     Tiles depend on the data alone, so a place gets one value whatever else is asked for.
-    `observations` holds one merged reading for each site, with the nugget in its error variance.
+    `observations` holds the readings after pooling, with the nugget in their error variance.
     `snap` moves positions onto the surface that the data lie on, if they lie on a globe.
     """
 
@@ -50,28 +38,13 @@ class TiledPredictor:
         trend: TrendEstimate,
         snap: Callable[[Floats], Floats] | None = None,
     ) -> None:
+        self._survey = pool_survey(observations, covariance)
+        self._tiles = build_tiles(self._survey.points)
+        self._readings, self._noise = observations, total_noise(observations, covariance)
+        self._snap = snap
+        self.observations = self._survey.sites
         self.covariance = replace(covariance, nugget=0.0)
         self.trend = trend
-        self._snap = snap
-        self._readings, self._noise = observations, total_noise(observations, covariance)
-        site = number_sites(observations.coords)
-        merged = merge_sites(observations, self._noise, site)
-
-        # The structure that varies fastest decides which points count as near.
-        fastest = max(covariance.structures, key=lambda each: each.sill / each.lengthscale)
-        self._metric = Covariance((fastest,))
-        unscaled = self._metric.scaled(merged.coords)[0]
-        self._origin = 0.5 * (unscaled.min(axis=1) + unscaled.max(axis=1))
-        self._span = float(np.ptp(unscaled, axis=1).max()) or 1.0
-        self._points = build_hierarchy(
-            np.round(self._positions(merged.coords) / _RESOLUTION) * _RESOLUTION
-        )
-        self._tiles = build_tiles(self._points)
-
-        self.observations = merged.take(self._points.order)
-        place = np.empty(len(merged), dtype=np.int64)
-        place[self._points.order] = np.arange(len(merged))
-        self._site = place[site]
         self._sites = Sites(
             covariance.kernel_codes,
             covariance.sills,
@@ -82,7 +55,7 @@ class TiledPredictor:
 
     def predict(self, coords: Floats, design: Floats) -> Prediction:
         smoothed, explained = self.smooth(coords, self._columns)
-        return self._with_trend(smoothed, self.covariance.sill - explained, design)
+        return with_trend(smoothed, explained, design, self.trend, self.covariance)
 
     def smooth(self, coords: Floats, columns: Floats) -> tuple[Floats, Floats]:
         """Apply the weights w to (n, c) `columns`, which follow `observations` row for row.
@@ -91,94 +64,119 @@ class TiledPredictor:
         (q, d), or (q, s, d) for means over s positions that lie close enough to share a tile.
         """
         support = 1 if coords.ndim == 2 else coords.shape[1]
-        centres = coords if coords.ndim == 2 else coords.mean(axis=1)
         targets = self.covariance.scaled(coords.reshape(-1, coords.shape[-1]))
         out = np.zeros((len(coords), columns.shape[1] + 1))
         columns = np.ascontiguousarray(columns, dtype=np.float64)
-        for batch in self._batches(share_targets(self._tiles, self._positions(centres))):
-            _apply(batch, self._sites, columns, targets, support, out)
+        for shares in _runs(self._share(coords if coords.ndim == 2 else coords.mean(axis=1))):
+            self._batch(shares).apply(self._sites, columns, targets, support, out)
         return out[:, :-1], out[:, -1]
 
-    def weights(self, coords: Floats, design: Floats) -> Weights:
-        on_values = self._weight_matrix(coords)
-        return Weights(on_values, design - on_values @ self.observations.design, self.trend)
+    def detach(self, coords: Floats, design: Floats) -> DetachedPrediction:
+        """`predict` as a job for another machine, carrying only the readings that it uses."""
+        batches = [self._batch(shares) for shares in _runs(self._share(coords))]
+        used = np.zeros(len(self.observations), dtype=bool)
+        for batch in batches:
+            used[batch.nearby.members] = True
+        renumbered = np.cumsum(used) - 1
+        for batch in batches:
+            batch.nearby.members[:] = renumbered[batch.nearby.members]
+        sites = self._sites._replace(
+            scaled=np.ascontiguousarray(self._sites.scaled[:, :, used]),
+            noise=self._sites.noise[used],
+        )
+        return DetachedPrediction(
+            batches, sites, self._columns[used], coords, design, self.trend, self.covariance
+        )
 
-    def _weight_matrix(self, coords: Floats) -> csr_array:
-        from scipy.linalg import solve_triangular
+    def weights(self, coords: Floats, design: Floats) -> Weights:
         from scipy.sparse import csr_array
 
-        rows, points, values = [], [], []
-        for batch in self._batches(share_targets(self._tiles, self._positions(coords))):
-            system, scratch = solver.work_space(self._sites, batch.nearby, 0)
-            for tile, (start, stop) in enumerate(itertools.pairwise(batch.shares.starts)):
-                count = solver.set_up_tile(
-                    system, scratch, self._sites, batch.nearby, tile, batch.probes, solver.WORTHWHILE
-                )
-                size = system.starts[count]
-                members, targets = system.point[:size].copy(), batch.shares.targets[start:stop]
-                loadings = np.zeros((count, size))
-                loadings[system.owner[:size], np.arange(size)] = system.loading[:size]
-                inverted = np.diag(system.factor)[:count]
-                used = inverted > 0.0
-                factor = np.tril(system.factor[:count, :count], -1)[np.ix_(used, used)]
-                factor += np.diag(1.0 / inverted[used])
-                white = solve_triangular(factor, loadings[used], lower=True)
+        rows, sites, values = [], [], []
+        for shares in _runs(self._share(coords)):
+            tiles = self._batch(shares).whitened_loadings(self._sites)
+            for targets, fractions, members, white in tiles:
                 cross = self.covariance.between(coords[targets], self.observations.coords[members])
-                fractions = batch.shares.fractions[start:stop, None]
-                values.append((fractions * (cross @ white.T @ white)).ravel())
-                rows.append(np.repeat(targets, size))
-                points.append(np.tile(members, len(targets)))
-        return csr_array(
-            (np.concatenate(values), (np.concatenate(rows), np.concatenate(points))),
+                values.append((fractions[:, None] * (cross @ white.T @ white)).ravel())
+                rows.append(np.repeat(targets, len(members)))
+                sites.append(np.tile(members, len(targets)))
+        on_values = csr_array(
+            (np.concatenate(values), (np.concatenate(rows), np.concatenate(sites))),
             shape=(len(coords), len(self.observations)),
         )
+        return Weights(on_values, design - on_values @ self.observations.design, self.trend)
+
+    def leave_one_out(self, threads: int = 1) -> Prediction:
+        """Each original reading's noise-free value from the others in its own tile; β is kept."""
+        out = np.zeros((len(self.observations), self._columns.shape[1] + 1))
+
+        def fill(shares: Shares) -> None:
+            self._batch(shares).apply(self._sites, self._columns, self._sites.scaled, 0, out)
+
+        with ThreadPoolExecutor(threads) as pool:
+            list(pool.map(fill, _runs(home_tiles(self._tiles, self._survey.points.positions))))
+
+        # First each site from the other sites, then each reading from that and its site's others.
+        site = self._survey.site_of
+        inverse_diagonal = np.maximum(out[:, -1], 1.0 / (self.covariance.sill + self._sites.noise))
+        smoothed = (self._columns - out[:, :-1] / inverse_diagonal[:, None])[site]
+        variance = np.maximum(1.0 / inverse_diagonal - self._sites.noise, 0.0)[site]
+        own, whole = 1.0 / self._noise, 1.0 / self._sites.noise[site]
+        shared = np.bincount(site)[site] > 1
+        others = np.where(shared, whole - own, 0.0)
+        evidence = whole[:, None] * self._columns[site]
+        evidence -= own[:, None] * self._residuals_and_design(self._readings)
+        variance /= 1.0 + variance * others
+        smoothed += (shared * variance)[:, None] * (evidence - others[:, None] * smoothed)
+        explained = self.covariance.sill - variance
+        return with_trend(smoothed, explained, self._readings.design, self.trend, self.covariance)
 
     def _residuals_and_design(self, observations: Observations) -> Floats:
         residuals = observations.values - observations.design @ self.trend.coefficients
-        return np.column_stack([residuals, observations.design])
+        return np.ascontiguousarray(np.column_stack([residuals, observations.design]))
 
-    def _with_trend(self, smoothed: Floats, variance: Floats, design: Floats) -> Prediction:
-        drift, drift_variance = trend_terms(self.trend, design, design - smoothed[:, 1:])
-        return Prediction(
-            drift + smoothed[:, 0], clean_variance(variance + drift_variance, self.covariance)
-        )
+    def _share(self, coords: Floats) -> Shares:
+        return share_targets(self._tiles, self._survey.frame.positions(coords))
 
-    def _positions(self, coords: Floats) -> Floats:
-        """`coords` with the anisotropy removed, and the survey scaled to one unit."""
-        return np.ascontiguousarray((self._metric.scaled(coords)[0].T - self._origin) / self._span)
-
-    def _batches(self, shares: Shares) -> Iterator[_Batch]:
-        for first in range(0, len(shares.tiles), _TILES_IN_A_BATCH):
-            tiles = shares.tiles[first : first + _TILES_IN_A_BATCH]
-            starts = shares.starts[first : first + len(tiles) + 1]
-            yield _Batch(
-                shares._replace(tiles=tiles, starts=starts),
-                find_neighbourhoods(self._points, self._tiles, tiles),
-                self._probes(self._tiles.lower[tiles], self._tiles.upper[tiles]),
-            )
-
-    def _probes(self, lower: Floats, upper: Floats) -> Floats:
-        """`WIDTH` positions spread over each tile, which stand for its targets."""
+    def _batch(self, shares: Shares) -> Batch:
+        lower, upper = self._tiles.lower[shares.tiles], self._tiles.upper[shares.tiles]
         dimension = lower.shape[1]
         positions = lower[:, None] + _probe_pattern(dimension) * (upper - lower)[:, None]
-        unscaled = positions.reshape(-1, dimension) * self._span + self._origin
-        inverse = np.linalg.inv(self._metric.scalings(dimension)[0])
-        coords = (unscaled[:, None, :] * inverse).sum(axis=2)
-        return self.covariance.scaled(coords if self._snap is None else self._snap(coords))
+        probes = self._survey.frame.coords(positions.reshape(-1, dimension))
+        return Batch(
+            shares,
+            find_neighbourhoods(self._survey.points, self._tiles, shares.tiles),
+            self.covariance.scaled(probes if self._snap is None else self._snap(probes)),
+        )
+
+
+@dataclass(frozen=True)
+class DetachedPrediction:
+    batches: list[Batch]
+    sites: Sites
+    columns: Floats
+    coords: Floats
+    design: Floats
+    trend: TrendEstimate
+    covariance: Covariance
+
+    def __call__(self) -> Prediction:
+        out = np.zeros((len(self.coords), self.columns.shape[1] + 1))
+        targets = self.covariance.scaled(self.coords)
+        for batch in self.batches:
+            batch.apply(self.sites, self.columns, targets, 1, out)
+        return with_trend(out[:, :-1], out[:, -1], self.design, self.trend, self.covariance)
+
+
+def _runs(shares: Shares) -> Iterator[Shares]:
+    for first in range(0, len(shares.tiles), _TILES_IN_A_BATCH):
+        tiles = shares.tiles[first : first + _TILES_IN_A_BATCH]
+        yield shares._replace(tiles=tiles, starts=shares.starts[first : first + len(tiles) + 1])
 
 
 def _probe_pattern(dimension: int) -> Floats:
+    """`WIDTH` positions spread over the unit box, which stand for a tile's targets."""
     if dimension == 2:
         return np.array(list(itertools.product(np.linspace(0.0, 1.0, 4), repeat=2)))
     corners = (np.arange(WIDTH)[:, None] >> np.arange(dimension)) & 1
     inward = np.where(np.arange(WIDTH) < WIDTH // 2, 0.0, 0.3)[:, None]
     return np.abs(corners - inward)
-
-
-def _apply(
-    batch: _Batch, sites: Sites, columns: Floats, targets: Floats, support: int, out: Floats
-) -> None:
-    system, scratch = solver.work_space(sites, batch.nearby, columns.shape[1])
-    solver.apply_tiles(
-        system, scratch, sites, columns, batch.nearby, batch.probes, batch.shares, targets, support, out, solver.WORTHWHILE
-    )

@@ -25,7 +25,7 @@ from .system import (
 from .tiles import Shares
 
 # A sub-model beyond the core is kept if by itself it would lower the variance by this fraction.
-WORTHWHILE = 1e-3
+WORTHWHILE = 3e-3
 
 
 class Scratch(NamedTuple):
@@ -54,7 +54,12 @@ def work_space(sites: Sites, nearby: Neighbourhoods, columns: int) -> tuple[Syst
 
 @compiled
 def set_up_tile(
-    system: System, scratch: Scratch, sites: Sites, nearby: Neighbourhoods, tile: int, probes: Floats, worthwhile
+    system: System,
+    scratch: Scratch,
+    sites: Sites,
+    nearby: Neighbourhoods,
+    tile: int,
+    probes: Floats,
 ) -> int:
     """Choose and factor a tile's sub-models, and return their number.
 
@@ -98,7 +103,7 @@ def set_up_tile(
                 gain += sums[lane, each]
             for place in range(nearby.starts[start + lane], nearby.starts[start + lane + 1]):
                 precision += 1.0 / sites.noise[nearby.members[place]]
-            if gain > WIDTH * worthwhile * (sums[WIDTH, lane] + 1.0 / precision):
+            if gain > WIDTH * WORTHWHILE * (sums[WIDTH, lane] + 1.0 / precision):
                 kept[extra] = start + lane
                 extra += 1
 
@@ -125,8 +130,15 @@ def _whiten_data(system: System, count: int, columns: Floats, data: Floats) -> N
 
 @compiled
 def _whiten_targets(
-    system: System, scratch: Scratch, count: int, sites: Sites, targets: Floats, support: int,
-    rows: Integers, first: int, lanes: int,
+    system: System,
+    scratch: Scratch,
+    count: int,
+    sites: Sites,
+    targets: Floats,
+    support: int,
+    rows: Integers,
+    first: int,
+    lanes: int,
 ) -> None:
     """Set `by_model` to L⁻¹ k_M, with k_M averaged over each target's `support` positions."""
     by_model, total = system.by_model, scratch.probed
@@ -144,7 +156,9 @@ def _whiten_targets(
 
 
 @compiled
-def _whiten_own_readings(system: System, count: int, rows: Integers, first: int, lanes: int) -> None:
+def _whiten_own_readings(
+    system: System, count: int, rows: Integers, first: int, lanes: int
+) -> None:
     """Set `by_model` to the columns of L⁻¹ for the sub-models that are these sites alone."""
     for model in range(count):
         store(system.by_model, model * WIDTH, spread(0.0))
@@ -166,7 +180,7 @@ def apply_tiles(
     shares: Shares,
     targets: Floats,
     support: int,
-    out: Floats, worthwhile
+    out: Floats,
 ) -> None:
     """Add each tile's share of ``[k_M' K_M⁻¹ Λ columns, k_M' K_M⁻¹ k_M]`` to its targets' rows.
 
@@ -177,7 +191,7 @@ def apply_tiles(
     sums, data, by_model = scratch.sums, scratch.data, system.by_model
     last_column = columns.shape[1]
     for tile in range(len(starts) - 1):
-        count = set_up_tile(system, scratch, sites, nearby, tile, probes, worthwhile)
+        count = set_up_tile(system, scratch, sites, nearby, tile, probes)
         _whiten_data(system, count, columns, data)
         for first in range(starts[tile], starts[tile + 1], WIDTH):
             lanes = min(WIDTH, starts[tile + 1] - first)

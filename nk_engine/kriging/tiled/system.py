@@ -29,7 +29,8 @@ class System(NamedTuple):
 
     Sub-model s is the sum of ``loading * z[point]`` over places ``starts[s]:starts[s + 1]``.
     `factor` is the lower Cholesky factor of K_M with its diagonal inverted. `by_member` and
-    `by_model` hold `WIDTH` right-hand sides.
+    `by_model` hold `WIDTH` right-hand sides. ``starts[0]`` is always 0, and is passed in place of
+    a literal 0, for which Numba would compile a second copy of the function called.
     """
 
     starts: Integers
@@ -135,7 +136,7 @@ def add_sub_model(
     for i in range(size):
         store(rows, i * WIDTH, load(block, (first + i) * WIDTH))
         rows[i, i] += sites.noise[point[first + i]]
-    _factor_rows(small, 0 * size, size, rows)
+    _factor_rows(small, starts[0], size, rows)
     fill_lanes(sites.kernels, sites.sills, scaled, first, last, probes, probe, block)
     norm = 0.0
     for i in range(size):
@@ -167,7 +168,9 @@ def extend_factor(system: System, done: int, count: int, sites: Sites) -> None:
         last = min(first + WIDTH, starts[count])
         models = owner[last - 1] + 1
         top = starts[0]
-        fill_lanes(sites.kernels, sites.sills, scaled, top, starts[models], scaled, first, by_member)
+        fill_lanes(
+            sites.kernels, sites.sills, scaled, top, starts[models], scaled, first, by_member
+        )
         for place in range(first, last):
             by_member[place, place - first] += sites.noise[point[place]]
         to_sub_models(system, models)

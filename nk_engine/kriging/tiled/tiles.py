@@ -51,13 +51,13 @@ def build_tiles(points: Hierarchy) -> Tiles:
             np.empty((room, dimension)),
         )
         tiles.lower[0], tiles.upper[0] = _ROOT_LOWER, _ROOT_UPPER
-        nodes = _cut(tiles, points, CAPACITY, np.empty(len(points.child) + 1, dtype=np.int64))
+        nodes = _cut(tiles, points, np.empty(len(points.child) + 1, dtype=np.int64))
         if nodes:
             return Tiles(*(array[:nodes] for array in tiles))
         room *= 4
 
 
-def share_targets(tiles: Tiles, positions: Floats, band: float = BAND) -> Shares:
+def share_targets(tiles: Tiles, positions: Floats) -> Shares:
     """Each target's tiles, with fractions that vary smoothly and sum to one."""
     positions = np.clip(positions, _ROOT_LOWER, _ROOT_UPPER)
     stack = np.empty(_STACK, dtype=np.int64)
@@ -69,7 +69,7 @@ def share_targets(tiles: Tiles, positions: Floats, band: float = BAND) -> Shares
             np.empty(room, dtype=np.int64),
             np.empty(room),
         )
-        pairs = _find(tiles, positions, band, found, stack)
+        pairs = _find(tiles, positions, found, stack)
         if pairs >= 0:
             break
         room *= 2
@@ -82,8 +82,21 @@ def share_targets(tiles: Tiles, positions: Floats, band: float = BAND) -> Shares
     return shares
 
 
+def home_tiles(tiles: Tiles, positions: Floats) -> Shares:
+    """Each target given wholly to the one tile that contains it."""
+    home = np.zeros(len(positions), dtype=np.int64)
+    moving = np.flatnonzero(tiles.child[home])
+    while len(moving):
+        low_half, axis = tiles.child[home[moving]], tiles.axis[home[moving]]
+        home[moving] = low_half + (positions[moving, axis] >= tiles.upper[low_half, axis])
+        moving = moving[tiles.child[home[moving]] > 0]
+    targets = np.argsort(home, kind="stable")
+    used, starts = np.unique(home[targets], return_index=True)
+    return Shares(used, np.append(starts, len(targets)), targets, np.ones(len(targets)))
+
+
 @compiled
-def _cut(tiles: Tiles, points: Hierarchy, capacity: int, stack: Integers) -> int:
+def _cut(tiles: Tiles, points: Hierarchy, stack: Integers) -> int:
     """Fill `tiles` and return the number of nodes, or 0 if they need more room."""
     child, cut_axis, lower, upper = tiles
     dimension = lower.shape[1]
@@ -91,7 +104,7 @@ def _cut(tiles: Tiles, points: Hierarchy, capacity: int, stack: Integers) -> int
     while tile < nodes:
         axis = cut_axis[tile]
         side = upper[tile, axis] - lower[tile, axis]
-        if side > _SMALLEST_SIDE and _is_crowded(tiles, tile, points, capacity, stack):
+        if side > _SMALLEST_SIDE and _is_crowded(tiles, tile, points, stack):
             if nodes + 2 > len(child):
                 return 0
             child[tile] = nodes
@@ -106,12 +119,12 @@ def _cut(tiles: Tiles, points: Hierarchy, capacity: int, stack: Integers) -> int
 
 
 @compiled
-def _is_crowded(tiles: Tiles, tile: int, points: Hierarchy, capacity: int, stack: Integers) -> bool:
+def _is_crowded(tiles: Tiles, tile: int, points: Hierarchy, stack: Integers) -> bool:
     _, positions, start, stop, child, lower, upper = points
     tile_lower, tile_upper = tiles.lower, tiles.upper
     stack[0] = 0
     waiting, count = 1, 0
-    while waiting and count <= capacity:
+    while waiting and count <= CAPACITY:
         waiting -= 1
         node = stack[waiting]
         touches = inside = True
@@ -133,11 +146,11 @@ def _is_crowded(tiles: Tiles, tile: int, points: Hierarchy, capacity: int, stack
                     along = positions[point, axis] - tile_lower[tile, axis]
                     inside &= (along >= -MARGIN * side) & (along <= (1.0 + MARGIN) * side)
                 count += inside
-    return count > capacity
+    return count > CAPACITY
 
 
 @compiled
-def _find(tiles: Tiles, positions: Floats, band: float, found: Shares, stack: Integers) -> int:
+def _find(tiles: Tiles, positions: Floats, found: Shares, stack: Integers) -> int:
     """List (tile, target, fraction) by target, and count each tile's targets. −1: out of room."""
     child, cut_axis, lower, upper = tiles
     found_tiles, counts, targets, fractions = found
@@ -152,7 +165,7 @@ def _find(tiles: Tiles, positions: Floats, band: float, found: Shares, stack: In
             while child[tile]:
                 axis, low_half = cut_axis[tile], child[tile]
                 past = positions[target, axis] - upper[low_half, axis]
-                reach = band * (upper[low_half, axis] - lower[low_half, axis])
+                reach = BAND * (upper[low_half, axis] - lower[low_half, axis])
                 if past >= reach:
                     tile = low_half + 1
                 else:
@@ -164,7 +177,7 @@ def _find(tiles: Tiles, positions: Floats, band: float, found: Shares, stack: In
             for axis in range(positions.shape[1]):
                 position = positions[target, axis]
                 depth = min(position - lower[tile, axis], upper[tile, axis] - position)
-                reach = band * (upper[tile, axis] - lower[tile, axis])
+                reach = BAND * (upper[tile, axis] - lower[tile, axis])
                 if depth < reach:
                     rise = max(0.5 + 0.5 * depth / reach, 0.0)
                     weight *= rise * rise * (3.0 - 2.0 * rise)

@@ -1,0 +1,62 @@
+"""A run of tiles with their targets: the unit of work, in this process or on another machine."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..data import Floats, Integers
+from . import solver
+from .neighbourhoods import Neighbourhoods
+from .system import Sites
+from .tiles import Shares
+
+
+@dataclass(frozen=True)
+class Batch:
+    shares: Shares
+    nearby: Neighbourhoods
+    probes: Floats
+
+    def apply(
+        self, sites: Sites, columns: Floats, targets: Floats, support: int, out: Floats
+    ) -> None:
+        system, scratch = solver.work_space(sites, self.nearby, columns.shape[1])
+        solver.apply_tiles(
+            system,
+            scratch,
+            sites,
+            columns,
+            self.nearby,
+            self.probes,
+            self.shares,
+            targets,
+            support,
+            out,
+        )
+
+    def whitened_loadings(
+        self, sites: Sites
+    ) -> Iterator[tuple[Integers, Floats, Integers, Floats]]:
+        """For each tile: its targets, their fractions, its member sites, and L⁻¹Λ over those."""
+        from scipy.linalg import solve_triangular
+
+        system, scratch = solver.work_space(sites, self.nearby, 0)
+        for tile, (start, stop) in enumerate(itertools.pairwise(self.shares.starts)):
+            count = solver.set_up_tile(system, scratch, sites, self.nearby, tile, self.probes)
+            size = system.starts[count]
+            loadings = np.zeros((count, size))
+            loadings[system.owner[:size], np.arange(size)] = system.loading[:size]
+            inverted = np.diag(system.factor)[:count]
+            used = inverted > 0.0
+            factor = np.tril(system.factor[:count, :count], -1)[np.ix_(used, used)]
+            factor += np.diag(1.0 / inverted[used])
+            yield (
+                self.shares.targets[start:stop],
+                self.shares.fractions[start:stop],
+                system.point[:size].copy(),
+                solve_triangular(factor, loadings[used], lower=True, check_finite=False),
+            )
