@@ -1,0 +1,180 @@
+"""The hidden folder in which one run prepares its outputs, and recovery after a kill.
+
+It holds `lock` (locked while the run lives), `new/` (the files being written) and, while
+publishing, `journal` and `old/` (the earlier result). All old files move out before any new one
+moves in, so the two never stand side by side. As long as `old/` exists the publication can be
+undone, and the next run in that folder undoes it.
+"""
+
+from __future__ import annotations
+
+import errno
+import json
+import os
+import shutil
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import BinaryIO
+
+if sys.platform == "win32":
+    import msvcrt
+else:
+    import fcntl
+    import resource
+
+_PREFIX = ".nkrige-staging-"
+_PROBE_BYTES = 1 << 16
+_SECONDS_TO_LOCK = 60
+
+
+class StageFolder:
+    def __init__(self, root: Path, lock: BinaryIO) -> None:
+        self.folder = root.parent
+        self.new = root / "new"
+        self._root = root
+        self._old = root / "old"
+        self._journal = root / "journal"
+        self._lock = lock
+
+    @classmethod
+    def create(cls, folder: Path) -> StageFolder:
+        # Not mkdtemp: on Windows its private permissions would stay with the published files.
+        root = folder / f"{_PREFIX}{os.urandom(6).hex()}"
+        with folder_lock(folder):
+            root.mkdir()
+            try:
+                (root / "new").mkdir()
+                stage = cls(root, (root / "lock").open("wb"))
+            except OSError:
+                shutil.rmtree(root, ignore_errors=True)
+                raise
+            _try_lock(stage._lock)
+        return stage
+
+    def written(self) -> list[str]:
+        return sorted(os.listdir(self.new))
+
+    def seal(self) -> None:
+        """Put the new files on the disk, and make sure that none was cut short."""
+        for name in self.written():
+            with (self.new / name).open("rb+") as file:
+                os.fsync(file.fileno())
+        self.check_space()
+
+    def check_space(self) -> None:
+        """GDAL can fail to write a file's last blocks without saying so; a full disk shows it."""
+        if sys.platform != "win32":
+            limit = resource.getrlimit(resource.RLIMIT_FSIZE)[0]
+            if limit != resource.RLIM_INFINITY:
+                if any((self.new / name).stat().st_size >= limit for name in self.written()):
+                    raise OSError(errno.EFBIG, os.strerror(errno.EFBIG))
+                if limit < _PROBE_BYTES:
+                    return
+        probe = self._root / "probe"
+        probe.write_bytes(bytes(_PROBE_BYTES))
+        probe.unlink()
+
+    def move_aside(self, names: list[str]) -> None:
+        with self._journal.open("w") as journal:
+            json.dump({name: _stamp(self.new / name) for name in self.written()}, journal)
+            journal.flush()
+            os.fsync(journal.fileno())
+        self._old.mkdir()
+        for name in names:
+            if os.path.lexists(self.folder / name):
+                os.replace(self.folder / name, self._old / name)
+        _sync(self._old)
+        _sync(self.folder)
+
+    def move_in(self) -> None:
+        # A Shapefile is opened by its .shp, so that comes last.
+        for name in sorted(self.written(), key=lambda name: name.lower().endswith(".shp")):
+            os.replace(self.new / name, self.folder / name)
+        _sync(self.folder)
+
+    def commit(self) -> None:
+        os.replace(self._old, self._root / "replaced")
+
+    def roll_back(self) -> None:
+        """Undo a publication that did not finish. Safe to repeat if it is itself cut short."""
+        if not self._old.is_dir():
+            return
+        for name, stamp in json.loads(self._journal.read_text()).items():
+            final, staged = self.folder / Path(name).name, self.new / Path(name).name
+            if not staged.exists() and final.is_file() and _stamp(final) == stamp:
+                os.replace(final, staged)
+        earlier = sorted(os.listdir(self._old), key=lambda name: name.lower().endswith(".shp"))
+        # Files that someone has put there since are not ours to replace or to mix with.
+        if not any(os.path.lexists(self.folder / name) for name in earlier):
+            for name in earlier:
+                os.replace(self._old / name, self.folder / name)
+            self._old.rmdir()
+
+    def discard(self) -> None:
+        """Remove the folder, unless it holds the only copy of an earlier result."""
+        self._lock.close()
+        if not self._old.exists():
+            shutil.rmtree(self._root, ignore_errors=True)
+
+
+def recover(folder: Path) -> None:
+    """Undo and remove what dead runs left in the folder. Live runs hold their lock."""
+    if not os.path.isdir(folder):
+        return
+    with folder_lock(folder):
+        for root in folder.glob(f"{_PREFIX}*"):
+            with suppress(OSError, ValueError):  # another user's, or not ours after all
+                if root.is_symlink():
+                    continue
+                starting = time.time() - root.stat().st_mtime < _SECONDS_TO_LOCK
+                if sys.platform == "win32" and starting and not (root / "lock").exists():
+                    continue
+                with (root / "lock").open("ab") as lock:
+                    if _try_lock(lock):
+                        stage = StageFolder(root, lock)
+                        stage.roll_back()
+                        stage.discard()
+
+
+@contextmanager
+def folder_lock(folder: Path) -> Iterator[None]:
+    """Keep two runs from publishing into one folder at once, where the system can lock folders."""
+    handle = None
+    try:
+        if sys.platform != "win32":
+            with suppress(OSError):
+                handle = os.open(folder, os.O_RDONLY)
+                fcntl.flock(handle, fcntl.LOCK_EX)
+        yield
+    finally:
+        if handle is not None:
+            os.close(handle)
+
+
+def _try_lock(file: BinaryIO) -> bool:
+    """The system releases this lock when its process dies, however it dies."""
+    try:
+        if sys.platform == "win32":
+            msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
+        else:
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except OSError:
+        return False
+    return True
+
+
+def _stamp(path: Path) -> list[int]:
+    status = path.stat()
+    return [status.st_size, status.st_mtime_ns]
+
+
+def _sync(folder: Path) -> None:
+    with suppress(OSError):  # Windows and some network drives cannot
+        handle = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(handle)
+        finally:
+            os.close(handle)
