@@ -79,29 +79,35 @@ def _points(xy: np.ndarray) -> np.ndarray:
 def _with_numbers(table: PointTable) -> pd.DataFrame:
     """A text file's columns, as numbers wherever that loses nothing."""
     frame = table.frame.copy(deep=False)
-    for name, column in table.frame.items():
-        if read_cells(column.iloc[:100], table.style).mostly_text():
-            continue
-        cells, text = read_cells(column, table.style), as_text(column)
-        filled = cells.kinds == Kind.NUMBER
-        plain = filled.any() and (filled | (cells.kinds == Kind.BLANK)).all() and not cells.units
-        if not plain or matching(text, _IDENTIFIER).any():
-            continue
-        try:
-            values = table.settled(name, cells, Notes())
-        except InputError:
-            continue
-        if not matching(text, "[.,eE]").any() or (values[filled] % 1 == 0).all():
-            if abs(values[filled]).max() < 2**53 and not matching(text, r"[.,]0+\s*$").any():
-                frame[name] = pd.Series(values).astype("int64" if filled.all() else "Int64")
-                continue
-        # Samples 1.1 and 1.10 are two samples.
-        if matching(text, r"[.,][0-9]*0$").any():
-            spellings = pc.count_distinct(text.filter(pa.array(filled))).as_py()
-            if spellings == filled.sum() > len(pd.unique(values[filled])):
-                continue
-        frame[name] = values
+    for name in table.frame.columns:
+        numbers = _as_numbers(table, name)
+        if numbers is not None:
+            frame[name] = numbers
     return frame
+
+
+def _as_numbers(table: PointTable, name: str) -> pd.Series | None:
+    column = table.frame[name]
+    if read_cells(column.iloc[:100], table.style).mostly_text():
+        return None
+    cells, text = read_cells(column, table.style), as_text(column)
+    filled = cells.kinds == Kind.NUMBER
+    plain = filled.any() and (filled | (cells.kinds == Kind.BLANK)).all() and not cells.units
+    if not plain or matching(text, _IDENTIFIER).any():
+        return None
+    try:
+        values = table.settled(name, cells, Notes())
+    except InputError:
+        return None
+    numbers = values[filled]
+    if matching(text, r"[.,][0-9]*0\s*$").any():
+        # Samples 1.1 and 1.10 are two samples.
+        spellings = pc.count_distinct(text.filter(pa.array(filled))).as_py()
+        is_name = spellings == len(numbers) > len(pd.unique(numbers))
+        return None if is_name else pd.Series(values)
+    if (numbers == np.floor(numbers)).all() and abs(numbers).max() < 2**53:
+        return pd.Series(values).astype("int64" if filled.all() else "Int64")
+    return pd.Series(values)
 
 
 def check_table_path(path: Path | str) -> None:
@@ -120,16 +126,21 @@ def write_table(frame: GeoDataFrame, path: Path | str, notes: Notes) -> None:
     path = Path(path)
     check_table_path(path)
     suffix = path.suffix.lower()
-    with Staging([path], overwrite=True) as staging:
-        target = staging.path(path)
-        if suffix == ".xlsx":
-            write_workbook(_flattened(frame, notes), target, notes)
-        elif suffix in (".csv", ".tsv"):
-            write_delimited(_flattened(frame, notes), target, notes)
-        elif suffix == ".parquet":
-            _storable(frame).to_parquet(target, index=False)
-        else:
-            _write_layer(_storable(frame), target, notes)
+    try:
+        with Staging([path], overwrite=True) as staging:
+            target = staging.path(path)
+            if suffix == ".xlsx":
+                write_workbook(_flattened(frame, notes), target, notes)
+            elif suffix in (".csv", ".tsv"):
+                write_delimited(_flattened(frame, notes), target, notes)
+            elif suffix == ".parquet":
+                _storable(frame).to_parquet(target, index=False)
+            else:
+                _write_layer(_storable(frame), target, notes)
+    except (OSError, RuntimeError) as error:  # GDAL's errors are RuntimeErrors
+        raise InputError(
+            f"{path.name} cannot be written: {reason(error)}. Choose another format or folder."
+        ) from error
 
 
 def _flattened(frame: GeoDataFrame, notes: Notes) -> pd.DataFrame:

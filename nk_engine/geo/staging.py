@@ -35,8 +35,8 @@ class Staging:
         inputs: Iterable[Path] = (),
         stale: Iterable[Path] = (),
     ) -> None:
-        self._finals = [Path(final).absolute() for final in finals]
-        named = [*self._finals, *(Path(path).absolute() for path in stale)]
+        self._finals = [_located(final) for final in finals]
+        named = [*self._finals, *map(_located, stale)]
         self._claimed = list(dict.fromkeys(part for path in named for part in _with_parts(path)))
         self._overwrite = overwrite
         self._stages: dict[Path, StageFolder] = {}
@@ -55,7 +55,7 @@ class Staging:
 
     def path(self, final: Path) -> Path:
         """Where to write `final`. Files written beside it, as a Shapefile's are, go along."""
-        final = Path(final).absolute()
+        final = _located(final)
         if final not in self._claimed or not self._stages:
             raise ValueError(f"{final} is not an output of an open Staging")
         return self._stages[final.parent].new / final.name
@@ -138,7 +138,7 @@ class Staging:
 
     def _publish(self) -> None:
         with ExitStack() as stack:
-            for folder in {folder.resolve(): None for folder in self._stages}:
+            for folder in self._stages:
                 stack.enter_context(folder_lock(folder))
             stack.enter_context(_signals_deferred())
             self._refuse_existing()  # another run may have finished meanwhile
@@ -155,12 +155,12 @@ class Staging:
                     stage.move_aside([path.name for path in present if path.parent == stage.folder])
                 for stage in stages:
                     stage.move_in()
+                for stage in stages:
+                    stage.commit()
             except BaseException:
                 for stage in stages:
                     stage.roll_back()
                 raise
-            for stage in stages:
-                stage.commit()
 
     def _ran_out_of_space(self, error: BaseException) -> bool:
         if isinstance(error, InputError):
@@ -183,7 +183,7 @@ class Staging:
 
     def _full_disk(self) -> InputError:
         return InputError(
-            f"There is no room for the output in {self._claimed[0].parent}: the disk is full, or a "
+            f"There is no room for the output {self._claimed[0].name}: the disk is full, or a "
             "quota or file size limit was reached. Free some space or choose another place "
             "with -o. Earlier results are unchanged."
         )
@@ -202,6 +202,12 @@ class Staging:
                 "Choose a folder that you may write to with -o, and close any program that has "
                 "the output open."
             ) from error
+
+
+def _located(path: Path) -> Path:
+    """With links and `..` in its folder followed, so that one file has one spelling."""
+    path = Path(path).absolute()
+    return Path(os.path.realpath(path.parent)) / path.name
 
 
 def _with_parts(path: Path) -> list[Path]:

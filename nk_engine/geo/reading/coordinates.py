@@ -17,7 +17,8 @@ from nk_engine.geo.reading.wording import counted, listed, quoted
 from nk_engine.messages import InputError, Notes
 
 _COMPASS = ("EW", "NS")
-_SAMPLE_ROWS = 200
+_HEMISPHERE = re.compile(r"hemi|^(n/?s|e/?w)|^(gps)?(lat|lon).*(dir|ref|hem|ns|ew|ind)")
+_ROWS_EXAMINED = 200
 
 
 class Positions(NamedTuple):
@@ -107,6 +108,7 @@ def _read_axis(
     name = columns[axis]
     series = table.series(name)
     cells = read_cells(series, table.style)
+    _refuse_other_header(table, np.flatnonzero(cells.kinds == Kind.WORD))
     has_angles = "°" in cells.units
     cells.units -= {"°"}
     values = table.settled(name, cells, notes)
@@ -129,7 +131,7 @@ def _add_minutes(table: PointTable, columns: tuple[str, str], xy: np.ndarray, no
     """Field sheets often spread an angle over columns: lat_deg, lat_min, lat_sec."""
     for axis, name in enumerate(columns):
         degrees = xy[:, axis].copy()
-        if (degrees[np.isfinite(degrees)] % 1).any():
+        if (degrees > np.floor(degrees)).any():
             continue
         stem = re.sub(r"\(?deg(rees?)?\)?$", "", loose(name))
         for ending, per_degree in (r"m(in(utes?)?)?", 60), (r"s(ec(onds?)?)?", 3600):
@@ -152,24 +154,30 @@ def _apply_compass_columns(
     table: PointTable, columns: tuple[str, str], xy: np.ndarray, notes: Notes
 ) -> None:
     """GPS loggers write unsigned degrees, with N or S and E or W in columns of their own."""
-    found: dict[int, str] = {}
-    for name, column in table.frame.iloc[:_SAMPLE_ROWS].items():
-        letters = set() if is_typed(column) else {str(c).upper() for c in as_labels(column) if c}
-        for axis in (0, 1):
-            if letters and letters <= set(_COMPASS[axis]):
-                follows = table.frame.columns.get_loc(name) > table.frame.columns.get_loc(
-                    columns[axis]
-                )
-                telling = re.search(r"hem|dir|ref|^n/?s|^e/?w|^lat|^lon|^column", loose(name))
-                if follows and telling:
-                    found.setdefault(axis, name)
-    for axis, name in found.items():
-        negative = _COMPASS[axis][1]
-        letters_given = as_labels(table.frame[name])
-        flipped = (letters_given == negative) | (letters_given == negative.lower())
-        if (xy[flipped, axis] > 0).any():
-            xy[flipped, axis] = -np.abs(xy[flipped, axis])
-            notes.info(f"{table.subject(name)} gives the hemisphere: {negative} is negative.")
+    names = list(table.frame.columns)
+    for place, name in enumerate(names):
+        unnamed = name == f"column{place + 1}" and names[place - 1] in columns
+        # The name must say so: wind and dip directions hold the same letters.
+        if is_typed(table.frame[name]) or not (unnamed or _HEMISPHERE.search(loose(name))):
+            continue
+        letters = np.array([(letter or "").upper() for letter in as_labels(table.frame[name])])
+        for axis, (positive, negative) in enumerate(zip("EN", "WS", strict=True)):
+            flipped = (letters == negative) & (xy[:, axis] > 0)
+            if flipped.any() and np.isin(letters, (positive, negative, "")).all():
+                xy[flipped, axis] *= -1
+                notes.info(f"{table.subject(name)} gives the hemisphere: {negative} is negative.")
+
+
+def _refuse_other_header(table: PointTable, rows: np.ndarray) -> None:
+    """Files joined end to end, with their columns in different orders."""
+    names = [loose(name) for name in table.frame.columns]
+    for row in rows[:_ROWS_EXAMINED].tolist():
+        cells = [loose(cell) for cell in table.frame.iloc[row].tolist()]
+        if sum(cell in names for cell in cells) >= 2 and cells != names:
+            raise InputError(
+                f"{table.name}, {table.describe_row(row)}: a second header starts a table with "
+                "other columns. Give all rows the same columns, under one header."
+            )
 
 
 def _warn_of_zones(table: PointTable, notes: Notes) -> None:

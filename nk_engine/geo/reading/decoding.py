@@ -17,6 +17,10 @@ _MARKS = (
 )
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp932", "gb18030", "cp949"]
 _SAMPLE = 1 << 16
+_PADDING = re.compile(rb'(?<![0-9.,\0])\0{1,255}(?=[,;|"\s])')
+_STRAY_BYTES = {
+    0xDC00 + byte: bytes([byte]).decode("cp1252", errors="replace") for byte in range(128, 256)
+}
 
 
 def to_utf8(data: bytes, encoding: str | None, name: str, notes: Notes) -> bytes:
@@ -31,8 +35,7 @@ def to_utf8(data: bytes, encoding: str | None, name: str, notes: Notes) -> bytes
                     f"{name} is not valid {encoding} text. "
                     "Name its encoding with --encoding, or save it as UTF-8."
                 ) from None
-            guess = _code_page(data)
-            text = data.decode(guess, errors="replace")
+            text, guess = _decode_by_guess(data)
             notes.warn(
                 f"{name} is not UTF-8 and is read as {guess}. "
                 "If names or classes look wrong, name its encoding with --encoding."
@@ -40,6 +43,8 @@ def to_utf8(data: bytes, encoding: str | None, name: str, notes: Notes) -> bytes
         data = text.replace("\ufeff", "").encode(errors="replace")
     # Loggers pad the last block of a file, and DOS ended files with Ctrl-Z.
     data = data.rstrip(b"\0\x1a") if data.endswith((b"\0", b"\x1a")) else data
+    if b"\0" in data:  # fixed-width exports pad their text with zeros
+        data = _PADDING.sub(b"", data)
     if b"\0" in data:
         raise InputError(
             f"{name} holds binary data, so it is damaged or not a text table. "
@@ -59,6 +64,16 @@ def _unmarked_wide(head: bytes) -> str | None:
         (False, True, True, True): "utf-32-le",
         (True, True, True, False): "utf-32-be",
     }.get((zeros[0], zeros[1], zeros[2], zeros[3]))
+
+
+def _decode_by_guess(data: bytes) -> tuple[str, str]:
+    text = data.decode(errors="surrogateescape")
+    stray = len(text) - len(data.decode(errors="ignore"))
+    valid = len(text) - len(data.decode("ascii", errors="ignore")) - stray
+    if valid > 2 * stray:  # a UTF-8 file that was edited in an older program
+        return text.translate(_STRAY_BYTES), "UTF-8 with some cp1252"
+    guess = _code_page(data)
+    return data.decode(guess, errors="replace"), guess
 
 
 def _code_page(data: bytes) -> str:

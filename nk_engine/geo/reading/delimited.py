@@ -13,6 +13,7 @@ from nk_engine.geo.reading import header as headers
 from nk_engine.geo.reading.decoding import to_utf8
 from nk_engine.geo.reading.files import Source, read_bytes
 from nk_engine.geo.reading.layout import Layout, find_layout
+from nk_engine.geo.reading.names import axis_of
 from nk_engine.geo.reading.numbers import matching, text_series, to_numpy
 from nk_engine.geo.reading.options import WHITESPACE, ReadOptions
 from nk_engine.geo.reading.splitting import column_of, split_aligned, split_ragged, split_regular
@@ -20,7 +21,6 @@ from nk_engine.geo.reading.table import Records
 from nk_engine.geo.reading.wording import counted
 from nk_engine.messages import InputError, Notes
 
-_COMMENT = r"^\s*(#|/|%|!)"
 _SURVEY_LINE = r"(?i)^(line|tie|trend|base)$"
 _MOST_COLUMNS = 16_384
 
@@ -62,16 +62,14 @@ def _names(layout: Layout, is_xyz: bool, name: str, notes: Notes) -> list[str]:
         return headers.invented_names(width, is_xyz, name, notes)
     # R writes row numbers with no name above them. With commas, the extra cell could as well be
     # the second half of a decimal number.
-    numbered = [row[0] for row in body] == [str(n + 1) for n in range(len(body))]
-    if len(body) > 2 and numbered and all(headers.filled_width(r) == len(names) + 1 for r in body):
-        if layout.separator != "," and layout.header.recognised and _starts_with_position(names):
-            notes.info(f"{name}: the first column has no name and is taken for row numbers.")
-            return ["row", *names]
+    numbered = len(body) > 2 and all(
+        row[0] == str(number) and headers.filled_width(row) == len(names) + 1
+        for number, row in enumerate(body, start=1)
+    )
+    if numbered and layout.separator != "," and axis_of(names[0]):
+        notes.info(f"{name}: the first column has no name and is taken for row numbers.")
+        return ["row", *names]
     return names
-
-
-def _starts_with_position(names: list[str]) -> bool:
-    return names[0].lower() not in ("id", "no", "nr", "n", "fid", "row")
 
 
 def _from_ragged(
@@ -89,9 +87,7 @@ def _from_ragged(
     remark = (used == 1) & (lengths < width)
     if layout.separator == WHITESPACE:
         remark |= matching(first, _SURVEY_LINE) & (lengths == 2)
-    for row in np.flatnonzero((used > 0) & (lengths != width) & ~remark):
-        if lengths[row] > width >= used[row]:
-            continue
+    for row in np.flatnonzero((used > 0) & ((lengths < width) | (used > width)) & ~remark).tolist():
         texts = rows[row].as_py()
         marked = headers.COMMENT.match(texts[0]) is not None
         prose = layout.separator == WHITESPACE and not headers.is_data(texts)
@@ -106,7 +102,8 @@ def _from_ragged(
     long, short = used > width, lengths < headers.filled_width(names)
     if layout.separator == WHITESPACE and (long | short).any():
         every = body.decode().split("\n")
-        aligned = split_aligned([every[n - layout.skipped_lines - 1] for n in lines], width)
+        texts = [every[line - layout.skipped_lines - 1] for line in lines]
+        aligned = split_aligned(layout.heading, texts, width)
         if aligned is None:
             row = int(np.argmax(long | short))
             raise InputError(
@@ -134,9 +131,11 @@ def _without_fillers(
     columns: list[pa.Array], lines: np.ndarray, names: list[str], name: str, notes: Notes
 ) -> tuple[list[pa.Array], np.ndarray]:
     """Without empty rows, comments, and the headers of files that were joined end to end."""
+    if _all_begin_like_numbers(columns[0]) and not names[0][:1].isdigit():
+        return columns, lines
     first = pc.utf8_trim_whitespace(columns[0])
     empty = _rows_where(pc.equal(first, ""), columns[1:], [""] * len(names))
-    repeated = _rows_where(pc.equal(first, names[0]), columns[1:2], names[1:]) if names[1:] else []
+    repeated = np.setdiff1d(_rows_where(pc.equal(first, names[0]), columns[1:2], names[1:]), empty)
     commented = np.flatnonzero(to_numpy(pc.starts_with(first, "#")))
     # "#12" is a sample's name and "#N/A" a missing value; "# 12" and "#" before a number are not.
     commented = commented[matching(first.take(commented), r"^#+(\s.*)?$")]
@@ -152,6 +151,11 @@ def _without_fillers(
     if keep.all():
         return columns, lines
     return [column.filter(pa.array(keep)) for column in columns], lines[keep]
+
+
+def _all_begin_like_numbers(column: pa.Array) -> bool:
+    extremes = pc.min_max(column).as_py()
+    return bool(len(column)) and "+" <= extremes["min"] <= extremes["max"] < ":"
 
 
 def _rows_where(begins: pa.Array, columns: list[pa.Array], texts: list[str]) -> np.ndarray:

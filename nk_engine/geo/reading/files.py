@@ -153,7 +153,7 @@ def opened(source: Source) -> Iterator[IO[bytes]]:
         elif magic.startswith(b"\xfd7zXZ"):
             import lzma
 
-            stream = lzma.LZMAFile(stream)
+            stream = stack.enter_context(lzma.LZMAFile(stream))
         elif magic.startswith(b"BZh") and magic[4:6] == b"1A":
             import bz2
 

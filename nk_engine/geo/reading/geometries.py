@@ -37,7 +37,7 @@ def from_text_column(table: PointTable) -> Geometries | None:
             texts = np.array([cell.rpartition(";")[2] for cell in cells], dtype=object)
             with np.errstate(invalid="ignore", over="ignore"):
                 shapes = shapely.from_wkt(texts, on_invalid="ignore")
-        for row in np.flatnonzero(shapely.is_missing(shapes)):
+        for row in np.flatnonzero(shapely.is_missing(shapes)).tolist():
             if not is_blank(cells[row]):
                 raise InputError(
                     f"{table.subject(name)}: {table.cite(name, row)} is not a geometry. "

@@ -115,6 +115,7 @@ def _with_units(header: Header, rows: Sequence[Row], places: Sequence[int]) -> H
             break
         under = [row[at] for at in places if at < len(row)]
         worded = bool(under) and not any(is_blank(cell) or is_numeric(cell) for cell in under)
+        worded |= all(set(cell) <= set("-=") for cell in row)  # "no unit", or a rule
         if any(map(is_numeric, under)) or not (worded or any(map(_UNIT_CELL.fullmatch, row))):
             break
         header = header._replace(first_data=place + 1, units=header.units or row)

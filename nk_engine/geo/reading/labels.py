@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from nk_engine.geo.reading.numbers import as_text, text_series
+
 # Narrower than the blanks of a numeric column: "None" and "Na" are plausible classes.
 _MISSING = frozenset({"", "-", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL", "null", "<NA>"})
 _WHOLE = re.compile(r"(-?(?:0|[1-9][0-9]*))(?:\.0+|,00?)")
@@ -26,10 +28,17 @@ def as_labels(values: Any) -> np.ndarray:
     try:
         which, levels = pd.factorize(column)
     except TypeError:  # lists and dictionaries, from JSON
-        which, levels = pd.factorize(column.map(str, na_action="ignore"))
+        which, levels = pd.factorize(text_series(as_text(column)))
     # The missing ones have index -1, which picks the None at the end.
     labels = np.array([*map(_label, np.asarray(levels)), None], dtype=object)
     return labels[which].reshape(shape)
+
+
+def differing_in_case(labels: np.ndarray) -> list[str]:
+    spellings: dict[str, list[str]] = {}
+    for label in sorted(set(labels) - {None}):
+        spellings.setdefault(label.casefold(), []).append(label)
+    return [label for alike in spellings.values() if len(alike) > 1 for label in alike]
 
 
 def _label(value: object) -> str | None:

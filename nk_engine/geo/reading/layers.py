@@ -36,6 +36,7 @@ def read_layer(source: Source, wanted: Shape, encoding: str | None, notes: Notes
         frame = pyogrio.read_dataframe(
             address, layer=layer, encoding=encoding if is_shapefile else None
         )
+    _check_geojson(source, len(frame), notes)
     for warning in said:
         if issubclass(warning.category, RuntimeWarning):  # GDAL's own
             notes.warn(f"{name}: {reason(Exception(warning.message))}.")
@@ -108,6 +109,18 @@ def _check_shapefile(source: Source) -> None:
             f"{source.path.name} lacks its .shx file. A Shapefile is several files (.shp, .shx, "
             ".dbf, .prj): copy them all into one folder."
         )
+
+
+def _check_geojson(source: Source, features: int, notes: Notes) -> None:
+    """GDAL passes over a malformed feature without a word."""
+    if source.path.suffix.lower() in (".geojson", ".json"):
+        text = source.path.read_bytes()
+        written = min(text.count(key) for key in (b'"geometry"', b'"properties"', b'"coordinates"'))
+        if written > features:
+            notes.warn(
+                f"{source.path.name} seems to hold {written:,} features, but only {features:,} "
+                'can be read. Check that each has "type": "Feature".'
+            )
 
 
 def _read_parquet(source: Source) -> Any:

@@ -36,7 +36,8 @@ class Layout(NamedTuple):
     """The first rows, as cells."""
     skipped_lines: int
     """How many lines come before the data."""
-    is_gslib: bool = False
+    heading: str = ""
+    """The line of names, as it stands in the file."""
 
 
 def split_words(line: str) -> list[str]:
@@ -88,9 +89,11 @@ def _layout_with(separator: str, lines: list[str], options: ReadOptions) -> Layo
     header = find_header(rows, options)
     if header is None:
         return None
+    heading = ""
     if separator == WHITESPACE and header.names:
-        header = header._replace(names=_names_with_spaces(header, rows, lines[header.row]))
-    return Layout(separator, quote, header, rows, [0, *ends][header.first_data])
+        heading = re.sub("^[#/%!]+", lambda sign: " " * len(sign[0]), lines[header.row])
+        header = header._replace(names=_names_with_spaces(header, rows, heading))
+    return Layout(separator, quote, header, rows, [0, *ends][header.first_data], heading)
 
 
 def _rows(separator: str, quote: str, lines: list[str]) -> tuple[list[list[str]], list[int]]:
@@ -130,7 +133,7 @@ def _names_with_spaces(header: Header, rows: list[list[str]], line: str) -> list
             joined[-1] += f" {word}"
         else:
             joined.append(word)
-    widely_spaced = re.split(r"\s{2,}|\t", line.strip().lstrip("#/%! "))
+    widely_spaced = re.split(r"\s{2,}|\t", line.strip())
     return next((n for n in (header.names, joined, widely_spaced) if len(n) == width), header.names)
 
 
@@ -152,4 +155,4 @@ def _gslib(lines: list[str]) -> Layout | None:
         return None
     names = [re.split(r"\s{2,}|\t", name)[0] for name in names]  # Geo-EAS adds a unit
     separator = "," if len(first.split(",")) == count else WHITESPACE
-    return Layout(separator, '"', Header(names, 0, 2 + count), [], 2 + count, is_gslib=True)
+    return Layout(separator, '"', Header(names, 0, 2 + count), [], 2 + count)

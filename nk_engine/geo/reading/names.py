@@ -107,7 +107,7 @@ def with_unique_names(frame: pd.DataFrame, source: str, notes: Notes) -> pd.Data
 
 @lru_cache(maxsize=4096)
 def axis_of(name: str) -> tuple[str, int, str] | None:
-    """The family, axis and qualifiers of a usual coordinate name: `UTM_X (m)`, `decimalLatitude`."""
+    """The family, axis and qualifiers of a name such as `UTM_X (m)` or `decimalLatitude`."""
     if len(name) > 60:
         return None
     plain = unicodedata.normalize("NFKD", _BRACKETED.sub("", name)).casefold()

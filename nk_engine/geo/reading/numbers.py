@@ -54,7 +54,8 @@ class Cells:
 def as_text(column: pd.Series) -> pa.Array:
     """The column as Arrow text with no nulls; without a copy if it is held that way."""
     if not isinstance(column.dtype, pd.StringDtype):
-        column = column.astype(object).where(column.notna(), "").map(str).astype(object)
+        cells = column.astype(object).where(column.notna(), "").tolist()
+        return pa.array([str(c).encode(errors="replace") for c in cells], type=pa.large_string())
     text = pa.array(column, type=pa.large_string(), from_pandas=True)
     return text.fill_null("") if text.null_count else text
 
@@ -96,12 +97,18 @@ def read_cells(column: pd.Series, style: Style | None = None) -> Cells:
         return _from_text(text)
     # A spreadsheet column mixes real numbers with text; only the text can be ambiguous.
     objects = column.to_numpy(dtype=object)
-    real = np.array([isinstance(cell, numbers.Real | Decimal) for cell in objects], dtype=bool)
+    real = np.array([_is_real(cell) for cell in objects], dtype=bool)
     cells = _from_text(as_text(pd.Series(np.where(real, "", objects), dtype=object)))
     typed = _from_floats(objects[real].astype(np.float64))
     cells.kinds[real] = typed.kinds
     cells.with_point[real] = cells.with_comma[real] = typed.with_point
     return cells
+
+
+def _is_real(cell: object) -> bool:
+    if isinstance(cell, int):
+        return abs(cell) < 1e308
+    return isinstance(cell, float | numbers.Real | Decimal)
 
 
 def _points_are_decimal(style: Style) -> bool:

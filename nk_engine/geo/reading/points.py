@@ -19,6 +19,7 @@ from nk_engine.geo.reading.options import ReadOptions
 from nk_engine.geo.reading.strays import blank_false_positions, warn_of_outliers
 from nk_engine.geo.reading.systems import decide_crs, parse_crs
 from nk_engine.geo.reading.table import PointTable, Records
+from nk_engine.geo.reading.totals import without_summary_rows
 from nk_engine.geo.reading.wording import listed
 from nk_engine.geo.reading.workbook import read_workbook
 from nk_engine.messages import InputError, Notes
@@ -32,6 +33,15 @@ def read_table(
     `default_crs` serves a source that has no CRS and whose names do not say longitude and
     latitude. Give it as "none" for the targets of a survey that is itself on a local plane.
     """
+    try:
+        return _read_table(source, options, notes, default_crs)
+    except MemoryError:
+        raise InputError(
+            "The points do not fit in memory. Remove unused columns, or split the survey."
+        ) from None
+
+
+def _read_table(source: Any, options: ReadOptions, notes: Notes, default_crs: Any) -> PointTable:
     parse_crs(options.crs)
     path = None
     if isinstance(source, str | os.PathLike):
@@ -76,14 +86,9 @@ def _as_frame(source: Any) -> pd.DataFrame:
 
 
 def _read_file(source: Source, options: ReadOptions, notes: Notes) -> Records:
-    if source.format == "text":
-        try:
-            return read_delimited(source, options, notes)
-        except MemoryError:
-            with reading(source.path):
-                raise
-    if source.format == "workbook":
-        return read_workbook(source, options, notes)
+    if source.format in ("text", "workbook"):
+        read = read_delimited if source.format == "text" else read_workbook
+        return without_summary_rows(read(source, options, notes), source.path.name, notes)
     frame = read_layer(source, "Point", options.encoding, notes)
     return Records(frame, "feature" if _has_geometry(frame) else "row", range(1, len(frame) + 1))
 

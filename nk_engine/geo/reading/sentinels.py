@@ -93,6 +93,9 @@ def _stands_apart(code: float, count: int, others: np.ndarray) -> bool:
 def _piles_up(code: float, count: int, others: np.ndarray) -> bool:
     if count < 5 or not len(others):
         return False
+    nearby = others[abs(others - code) <= max(10, abs(code) / 100)]
+    if 2 * len(nearby) > count:
+        others = nearby  # spares sorting a large survey
     levels, counts = np.unique(others, return_counts=True)
     at = int(np.searchsorted(levels, code))
     return bool(count >= 5 * counts[max(at - 10, 0) : at + 10].max())

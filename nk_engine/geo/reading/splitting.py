@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import csv
 import io
+import re
 from collections.abc import Iterator
-from itertools import islice
+from itertools import islice, pairwise
 
 import numpy as np
 import pyarrow as pa
@@ -18,6 +19,7 @@ from nk_engine.geo.reading.options import WHITESPACE
 from nk_engine.messages import InputError
 
 _BATCH = 50_000
+_TWO_NUMBERS = re.compile(r"[-+0-9.,]+ [-+0-9., ]+")
 
 
 def split_regular(data: bytes, start: int, layout: Layout, width: int) -> list[pa.Array] | None:
@@ -98,15 +100,20 @@ def column_of(rows: pa.Array, place: int) -> pa.Array:
     return rows.values.take(pa.array(at, mask=at >= offsets[1:])).fill_null("")
 
 
-def split_aligned(lines: list[str], width: int) -> list[list[str]] | None:
-    """Rows cut at the gutters of a fixed-width table, if there are just `width` columns."""
-    longest = max(map(len, lines))
-    if longest * len(lines) > 50_000_000 or any("\t" in line for line in lines):
+def split_aligned(heading: str, lines: list[str], width: int) -> list[list[str]] | None:
+    """Rows cut at the gutters of a fixed-width table, if that gives just `width` columns."""
+    every = [heading, *lines]
+    longest = max(map(len, every))
+    if longest * len(every) > 50_000_000 or any("\t" in line for line in every):
         return None
-    letters = np.array([line.ljust(longest) for line in lines]).view(np.uint32)
-    inked = (letters.reshape(len(lines), longest) != ord(" ")).any(axis=0)
+    letters = np.array([line.ljust(longest) for line in every]).view(np.uint32)
+    inked = (letters.reshape(len(every), longest) != ord(" ")).any(axis=0)
     spans = np.flatnonzero(np.diff(np.r_[False, inked, False])).reshape(-1, 2).tolist()
-    if len(spans) != width:
+    # Text under no name runs on from the column before it.
+    starts = [start for start, stop in spans if not heading or heading[start:stop].strip()]
+    if len(starts) != width or starts[0] != spans[0][0]:
         return None
-    rows = [[line[start:stop].strip() for start, stop in spans] for line in lines]
-    return rows
+    cuts = list(pairwise([*starts, longest]))
+    rows = [[line[start:stop].strip() for start, stop in cuts] for line in lines]
+    # Two numbers in one cell mean that the columns are not aligned after all.
+    return None if any(_TWO_NUMBERS.fullmatch(cell) for row in rows for cell in row) else rows

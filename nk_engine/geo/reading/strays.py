@@ -17,10 +17,12 @@ _SAMPLE = 20_000
 def blank_false_positions(table: PointTable, xy: np.ndarray, notes: Notes) -> None:
     """Set to NaN the rows with half a position, a --nodata code, or a lone (0, 0)."""
     declared = table.options.nodata
+    codes = (*declared, *_USUAL_CODES)
     for values in xy.T:
-        coded = np.flatnonzero(
-            is_code(values, (*declared, *_USUAL_CODES)) | (abs(values) > _ABSURD)
-        )
+        low, high = np.fmin.reduce(values), np.fmax.reduce(values)
+        if max(-low, high) <= _ABSURD and not is_code(np.array([low, high]), codes).any():
+            continue
+        coded = np.flatnonzero(is_code(values, codes) | (abs(values) > _ABSURD))
         # A local grid may really pass through 0 or -999, so a code counts only far outside.
         coded = coded[_far_from_rest(values, coded, 1.0) | (abs(values[coded]) > _ABSURD)]
         coded = coded[np.isfinite(values[coded])]
@@ -36,6 +38,12 @@ def blank_false_positions(table: PointTable, xy: np.ndarray, notes: Notes) -> No
             )
         values[coded[is_code(values[coded], declared)]] = np.nan
     xy[~(np.isfinite(xy[:, 0]) & np.isfinite(xy[:, 1]))] = np.nan
+    if len(xy) > 5 and _is_sum_of_rest(xy):
+        xy[-1] = np.nan
+        notes.warn(
+            f"{table.name}, {table.describe_row(len(xy) - 1)}: the coordinates are the sums of "
+            "those above, so the row is taken for totals and has no position."
+        )
     origin = np.flatnonzero((xy[:, 0] == 0) & (xy[:, 1] == 0))
     if len(origin) and len(xy) - len(origin) >= 10:
         far = _far_from_rest(xy[:, 0], origin, 3.0) | _far_from_rest(xy[:, 1], origin, 3.0)
@@ -46,6 +54,13 @@ def blank_false_positions(table: PointTable, xy: np.ndarray, notes: Notes) -> No
                 f"(first at {table.describe_row(origin[0])}). A GPS with no fix writes that, so "
                 "it is taken as no position."
             )
+
+
+def _is_sum_of_rest(xy: np.ndarray) -> bool:
+    last = np.array([len(xy) - 1])
+    return all(
+        np.isclose(np.nansum(values[:-1]), values[-1], rtol=1e-6, atol=0) for values in xy.T
+    ) and any(_far_from_rest(values, last, 1.0)[0] for values in xy.T)
 
 
 def _far_from_rest(values: np.ndarray, rows: np.ndarray, spans: float) -> np.ndarray:

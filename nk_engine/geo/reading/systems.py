@@ -168,7 +168,8 @@ def _degrees_of(crs: CRS, point: np.ndarray) -> tuple[float, float]:
         return np.nan, np.nan
     assert base is not None and base.prime_meridian is not None
     unit, meridian = np.degrees(base.axis_info[0].unit_conversion_factor), base.prime_meridian
-    return lon * unit + np.degrees(meridian.longitude * meridian.unit_conversion_factor), lat * unit
+    offset = np.degrees(float(meridian.longitude) * float(meridian.unit_conversion_factor))
+    return lon * unit + offset, lat * unit
 
 
 def _inside(crs: CRS, point: np.ndarray) -> bool:

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from nk_engine.geo.reading.cells import Kind
-from nk_engine.geo.reading.labels import as_labels
+from nk_engine.geo.reading.labels import as_labels, differing_in_case
 from nk_engine.geo.reading.names import find_name, loose, suggestions
 from nk_engine.geo.reading.numbers import Cells, Style, is_typed, mark_of_table, read_cells, settle
 from nk_engine.geo.reading.options import ReadOptions
@@ -100,11 +100,16 @@ class PointTable:
             return True
         return not is_typed(series) and read_cells(series, self.style).mostly_text()
 
-    def labels(self, name: str) -> np.ndarray:
-        """The column as class names, None where missing."""
+    def labels(self, name: str, notes: Notes | None = None) -> np.ndarray:
+        """The column as class names, None where missing. `notes` hears of likely misspellings."""
         labels = as_labels(self.series(name))
         for code in as_labels(self.options.nodata):
             labels[labels == code] = None
+        if notes is not None and (alike := differing_in_case(labels)):
+            notes.warn(
+                f"{self.subject(name)}: {listed(alike)} differ only in letter case and are kept "
+                "as different classes. If they are one class, spell them alike."
+            )
         return labels
 
     def numbers(self, name: str, notes: Notes) -> np.ndarray:

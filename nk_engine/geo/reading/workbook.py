@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import re
 from typing import Any
 
 import numpy as np
@@ -17,12 +18,19 @@ from nk_engine.geo.reading.wording import listed, quoted
 from nk_engine.messages import InputError, Notes
 
 
+_DIMENSION = re.compile(rb'<dimension ref="[A-Z0-9]+:([A-Z]+)([0-9]+)"')
+_FILLED_CELL = re.compile(rb'<c r="([A-Z]+)([0-9]+)"[^>/]*><[vfi]')
+_MOST_EMPTY_CELLS = 20_000_000
+
+
 def read_workbook(source: Source, options: ReadOptions, notes: Notes) -> Records:
     from python_calamine import CalamineWorkbook
 
     name = source.path.name
     with opened(source) as stream:
-        book = CalamineWorkbook.from_filelike(io.BytesIO(stream.read()))
+        contents = stream.read()
+        _refuse_far_cells(contents, name)
+        book = CalamineWorkbook.from_filelike(io.BytesIO(contents))
     titles = book.sheet_names
     if source.layer is not None:
         title = find_name(source.layer, titles)
@@ -51,6 +59,36 @@ def read_workbook(source: Source, options: ReadOptions, notes: Notes) -> Records
     rows, head, header = tables[candidates[0]]
     headers.report(header, head, name, notes)
     return _records(rows, header, name, notes)
+
+
+def _refuse_far_cells(contents: bytes, name: str) -> None:
+    """The reader lays a sheet out as one block, and aborts the process if that is too large."""
+    import zipfile
+
+    if not contents.startswith(b"PK"):
+        return
+    with zipfile.ZipFile(io.BytesIO(contents)) as archive:
+        for member in archive.namelist():
+            if not re.fullmatch(r"xl/worksheets/[^/]+\.xml", member):
+                continue
+            with archive.open(member) as sheet:
+                declared = _DIMENSION.search(sheet.read(4096))
+            if declared and _area(*declared.groups()) < _MOST_EMPTY_CELLS:
+                continue
+            # Formatting alone can stretch the declared size, so the filled cells decide.
+            count, column, row = 0, b"A", b"1"
+            for cell in _FILLED_CELL.finditer(archive.read(member)):
+                count, row = count + 1, cell[2]
+                column = max(column, cell[1], key=lambda letters: (len(letters), letters))
+            if _area(column, row) > _MOST_EMPTY_CELLS + 10 * count:
+                raise InputError(
+                    f"{name} has stray cells far outside its table, out to column "
+                    f"{column.decode()} and row {row.decode()}. Delete them, or save as CSV."
+                )
+
+
+def _area(column: bytes, row: bytes) -> int:
+    return int(row) * sum((letter - 64) * 26**at for at, letter in enumerate(column[::-1]))
 
 
 def _as_text(cell: Any) -> str:
