@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.linalg import LinAlgError, cholesky, solve_triangular
+from scipy.linalg import LinAlgError, cholesky
 from scipy.linalg.lapack import dtrtri
 
 from .covariance import Covariance
@@ -11,7 +11,7 @@ from .data import Floats, Observations, Prediction, TrendEstimate, Weights
 from .repeats import noise_floor, total_noise
 from .trend import with_trend
 
-_CHUNK_VALUES = 250_000
+_CHUNK_VALUES = 100_000
 
 
 class FullPredictor:
@@ -20,44 +20,43 @@ class FullPredictor:
     def __init__(self, observations: Observations, covariance: Covariance) -> None:
         self.observations, self.covariance = observations, covariance
         self.jitter = 0.0
-        self._factor = self._factorise()
-        self._white_design = self._whiten(observations.design)
+        # L⁻¹ itself, since NumPy's products release the GIL and SciPy's triangular solves do not.
+        self._whitener = dtrtri(self._factorise(), lower=1, overwrite_c=1)[0]
+        white_design = self._whitener @ observations.design
         # QR, because the normal equations square the design's condition number.
-        basis, triangle = np.linalg.qr(self._white_design)
+        basis, triangle = np.linalg.qr(white_design)
         inverse = np.linalg.inv(triangle)
-        coefficients = inverse @ (basis.T @ self._whiten(observations.values))
+        coefficients = inverse @ (basis.T @ (self._whitener @ observations.values))
         self.trend = TrendEstimate(coefficients, inverse @ inverse.T)
-        self._white_residuals = self._whiten(
-            observations.values - observations.design @ coefficients
-        )
+        residuals = observations.values - observations.design @ coefficients
+        self._white = np.column_stack([self._whitener @ residuals, white_design])
 
     def predict(self, coords: Floats, design: Floats) -> Prediction:
-        white = np.column_stack([self._white_residuals, self._white_design])
-        smoothed, explained = self._smooth_whitened(coords, white)
+        smoothed, explained = self._smooth_whitened(coords, self._white)
         return with_trend(smoothed, explained, design, self.trend, self.covariance)
 
     def smooth(self, coords: Floats, columns: Floats) -> tuple[Floats, Floats]:
         """As `TiledPredictor.smooth`, with the simple Kriging weights on all the data."""
-        return self._smooth_whitened(coords, self._whiten(columns))
+        return self._smooth_whitened(coords, self._whitener @ columns)
 
     def weights(self, coords: Floats, design: Floats) -> Weights:
         white = self._white_covariances(coords)
-        on_values = solve_triangular(self._factor, white, lower=True, trans="T").T
-        return Weights(on_values, design - white.T @ self._white_design, self.trend)
+        return Weights(white @ self._whitener, design - white @ self._white[:, 1:], self.trend)
 
     def leave_one_out(self) -> Prediction:
         """Each reading's noise-free value from all the others, with β estimated afresh.
 
         A reading that alone determines a trend coefficient gets NaN.
         """
-        inverse = dtrtri(self._factor, lower=1)[0]
-        spread = inverse.T @ self._white_design
-        plain = np.einsum("ij,ij->j", inverse, inverse)
+        solved = self._whitener.T @ self._white
+        plain = np.einsum("ij,ij->j", self._whitener, self._whitener)
+        spread = solved[:, 1:]
         precision = plain - np.einsum("np,np->n", spread @ self.trend.covariance, spread)
         precision[precision < 1e-9 * plain] = np.nan
-        residuals = inverse.T @ self._white_residuals / precision
         variance = 1.0 / precision - total_noise(self.observations, self.covariance) - self.jitter
-        return Prediction(self.observations.values - residuals, np.maximum(variance, 0.0))
+        return Prediction(
+            self.observations.values - solved[:, 0] / precision, np.maximum(variance, 0.0)
+        )
 
     def _factorise(self) -> Floats:
         coords, noise = self.observations.coords, total_noise(self.observations, self.covariance)
@@ -71,17 +70,12 @@ class FullPredictor:
                 if not 0.0 < self.jitter < self.covariance.sill:
                     raise
 
-    def _whiten(self, columns: Floats) -> Floats:
-        if columns.size == 0:
-            return columns
-        return solve_triangular(self._factor, columns, lower=True, check_finite=False)
-
     def _white_covariances(self, coords: Floats) -> Floats:
         places = coords.reshape(-1, coords.shape[-1])
         cross = self.covariance.between(places, self.observations.coords)
         if coords.ndim == 3:
             cross = cross.reshape(*coords.shape[:2], -1).mean(axis=1)
-        return self._whiten(cross.T)
+        return cross @ self._whitener.T
 
     def _smooth_whitened(self, coords: Floats, white: Floats) -> tuple[Floats, Floats]:
         smoothed, explained = np.empty((len(coords), white.shape[1])), np.empty(len(coords))
@@ -89,5 +83,5 @@ class FullPredictor:
         for start in range(0, len(coords), step):
             rows = slice(start, start + step)
             cross = self._white_covariances(coords[rows])
-            smoothed[rows], explained[rows] = cross.T @ white, np.einsum("nq,nq->q", cross, cross)
+            smoothed[rows], explained[rows] = cross @ white, np.einsum("qn,qn->q", cross, cross)
         return smoothed, explained

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .covariance import Covariance
+from .covariance import Covariance, Structure
 from .data import Floats, Integers, Observations
 
 
@@ -59,3 +59,49 @@ def merge_sites(observations: Observations, noise: Floats, site: Integers) -> Ob
         1.0 / precision,
         means(observations.design),
     )
+
+
+def reconcile_exact(observations: Observations, covariance: Covariance) -> tuple[Observations, int]:
+    """Give exact readings that contradict a twin their common mean, and count them.
+
+    Twins share a place, or lie so close that the model cannot account for their difference.
+    Honouring both would throw the map around them far outside the range of the data.
+    """
+    exact = np.flatnonzero(total_noise(observations, covariance) < 1e-8 * covariance.sill)
+    if len(exact) < 2:
+        return observations, 0
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+    from scipy.spatial import KDTree
+
+    readings = observations.take(exact)
+    site_of = number_sites(readings.coords)
+    sites = merge_sites(readings, np.ones(len(exact)), site_of)
+    group = site_of
+    if len(sites) > 1:
+        scaled = covariance.scaled(sites.coords)[0].T
+        distance, nearest = (each[:, 1] for each in KDTree(scaled).query(scaled, k=2))
+        unit_lengths = tuple(
+            Structure(
+                each.kernel, each.sill, each.lengthscale / covariance.structures[0].lengthscale
+            )
+            for each in covariance.structures
+        )
+        expected = 2.0 * Covariance(unit_lengths).semivariance(distance)
+        surprising = (sites.values - sites.values[nearest]) ** 2 > 100.0 * expected
+        clash = np.flatnonzero(surprising & (expected < 1e-4 * covariance.sill) & (distance < 1e-3))
+        links = coo_array((np.ones(len(clash)), (clash, nearest[clash])), shape=(len(sites),) * 2)
+        group = connected_components(links, directed=False)[1][site_of]
+
+    shared = np.bincount(group)[group] > 1
+    if not shared.any():
+        return observations, 0
+    means = merge_sites(readings, np.ones(len(exact)), group).take(group[shared])
+    result = observations.take(np.arange(len(observations)))
+    rows = exact[shared]
+    result.coords[rows], result.values[rows], result.design[rows] = (
+        means.coords,
+        means.values,
+        means.design,
+    )
+    return result, len(rows)

@@ -21,6 +21,7 @@ from .system import Sites
 from .tiles import Shares, build_tiles, home_tiles, share_targets
 
 _TILES_IN_A_BATCH = 128
+_TILES_IN_A_JOB = 400
 
 
 class TiledPredictor:
@@ -71,9 +72,17 @@ class TiledPredictor:
             self._batch(shares).apply(self._sites, columns, targets, support, out)
         return out[:, :-1], out[:, -1]
 
-    def detach(self, coords: Floats, design: Floats) -> DetachedPrediction:
-        """`predict` as a job for another machine, carrying only the readings that it uses."""
-        batches = [self._batch(shares) for shares in _runs(self._share(coords))]
+    def detach(self, coords: Floats, design: Floats) -> Iterator[DetachedPrediction]:
+        """`predict` as jobs for other machines, each with only the readings that it uses.
+
+        Their results, joined in order, are exactly those of `predict`.
+        """
+        shares = self._share(coords)
+        if len(shares.tiles) > _TILES_IN_A_JOB:
+            for half in np.array_split(np.arange(len(coords)), 2):
+                yield from self.detach(coords[half], design[half])
+            return
+        batches = [self._batch(run) for run in _runs(shares)]
         used = np.zeros(len(self.observations), dtype=bool)
         for batch in batches:
             used[batch.nearby.members] = True
@@ -84,7 +93,7 @@ class TiledPredictor:
             scaled=np.ascontiguousarray(self._sites.scaled[:, :, used]),
             noise=self._sites.noise[used],
         )
-        return DetachedPrediction(
+        yield DetachedPrediction(
             batches, sites, self._columns[used], coords, design, self.trend, self.covariance
         )
 

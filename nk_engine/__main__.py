@@ -1,0 +1,6 @@
+"""``python -m nk_engine`` is ``nkrige``."""
+
+from .cli import main
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,92 @@
+"""From parsed flags to the engine's requests."""
+
+from __future__ import annotations
+
+from dataclasses import fields
+from pathlib import Path
+from typing import Any, TypeVar
+
+import click
+
+from ..fitting.held import Variogram
+from ..geo.covariates import source_path
+from ..geo.layout import GridRequest
+from ..geo.reading import PointTable, ReadOptions, read_table
+from ..messages import Notes
+from ..workflow.settings import (
+    Columns,
+    CovariateRequest,
+    ModelSettings,
+    Outputs,
+    Runtime,
+    thread_count,
+)
+from ..workflow.start import Job, prepare
+from .console import Console
+
+Request = TypeVar("Request")
+
+
+class Arguments:
+    """One command's flags. Making it checks those that can be checked without the data."""
+
+    def __init__(self, flags: dict[str, Any]) -> None:
+        self.flags = flags
+        self.console: Console = click.get_current_context().obj
+        self.console.configure(flags["progress"], flags["quiet"])
+        self.notes = Notes(self.console.note)
+        self.overwrite: bool = flags["overwrite"]
+        self.runtime = Runtime(
+            thread_count(flags["threads"]), self.notes, self.console.progress, flags["scheduler"]
+        )
+        self._reading = self.request(ReadOptions)
+        self._settings = self.request(ModelSettings, variogram=self.request(Variogram))
+
+    def request(self, kind: type[Request], **others: Any) -> Request:
+        """The dataclass `kind`, filled from the flags that bear its fields' names."""
+        names = [each.name for each in fields(kind)]  # type: ignore[arg-type]
+        return kind(**{name: self.flags[name] for name in names if name in self.flags} | others)
+
+    def grid_request(self) -> GridRequest:
+        return self.request(GridRequest, bounds=self.flags["bounds"] or None)
+
+    def outputs(self) -> Outputs:
+        quantiles, exceed = (tuple(dict.fromkeys(self.flags[n])) for n in ("quantile", "exceed"))
+        return self.request(Outputs, quantiles=quantiles, exceed=exceed)
+
+    def inputs(self, model_too: bool = True) -> list[Path]:
+        """Every file that the flags name, so that no output can replace one."""
+        named = ["points", "at", "like", "mask", *["model"] * model_too]
+        sources = [self.flags.get(name) for name in named]
+        sources += [each.source for each in self._covariates(None)]
+        return [path for path in map(source_path, sources) if path is not None]
+
+    def job(self) -> Job:
+        """Read the points."""
+        self.console.progress("Reading", 0.0)
+        table = read_table(self.flags["points"], self._reading, self.notes)
+        columns = self.request(Columns, covariates=self._covariates(table))
+        job = prepare(table, columns, self._settings, self.runtime)
+        self.console.progress("Reading", 1.0)
+        return job
+
+    def _covariates(self, table: PointTable | None) -> tuple[CovariateRequest, ...]:
+        return tuple(
+            CovariateRequest(*_name_and_source(text, table), flag == "category")
+            for flag in ("covariate", "category")
+            for text in self.flags[flag]
+        )
+
+
+def _name_and_source(text: str, table: PointTable | None) -> tuple[str, str | None]:
+    """Names and paths may hold '=' themselves, so the split is where a real file begins."""
+    if table is not None and text in table.frame.columns:
+        return text, None
+    splits = [(text[:at], text[at + 1 :]) for at, mark in enumerate(text) if mark == "=" and at]
+    for name, source in splits:
+        path = source_path(source)
+        if source and path is not None and path.exists():
+            return name, source
+    if not splits or (table is not None and table.find(text) is not None):
+        return text, None
+    return splits[0]

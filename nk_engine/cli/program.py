@@ -1,0 +1,73 @@
+"""The entry point, and how each kind of failure ends."""
+
+from __future__ import annotations
+
+import gc
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from types import FrameType
+
+import click
+
+from ..messages import InputError
+from ..version import VERSION
+from .commands import fit, grid, inspect, predict
+from .console import Console
+from .cv import cv
+from .simulate import simulate
+
+
+@click.group(
+    commands=[grid, predict, fit, cv, simulate, inspect],
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+@click.version_option(VERSION, prog_name="nkrige")
+def nkrige() -> None:
+    """Kriging maps with honest variances, from point surveys of any size.
+
+    \b
+    Start with:  nkrige grid survey.gpkg --value dose -o out
+    """
+
+
+class _Terminated(BaseException):
+    """SIGTERM, raised so that half-written files are cleared away as on Ctrl-C."""
+
+
+def run(arguments: Sequence[str]) -> int:
+    """Run one command, and return its exit status."""
+    console = Console()
+    try:
+        return nkrige.main(list(arguments), "nkrige", standalone_mode=False, obj=console) or 0
+    except click.ClickException as error:
+        error.show()
+        return 2
+    except InputError as error:
+        console.error(str(error))
+        return 2
+    except MemoryError:
+        console.error("Out of memory. Use --method tiled, fewer --threads or fewer covariates.")
+        return 2
+    except (click.Abort, KeyboardInterrupt, _Terminated) as stop:
+        console.error("Stopped. No unfinished file was left.")
+        return 143 if isinstance(stop, _Terminated) else 130
+
+
+def main() -> None:
+    # Our own threads do the work, and OpenBLAS's idle ones would spin beside them.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Imports make a million lasting objects, which the collector would walk again and again.
+    gc.set_threshold(200_000, 50, 100)
+    signal.signal(signal.SIGTERM, _terminate)
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")
+    status = run(sys.argv[1:])
+    gc.freeze()
+    sys.exit(status)
+
+
+def _terminate(number: int, frame: FrameType | None) -> None:
+    raise _Terminated

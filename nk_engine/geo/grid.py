@@ -1,0 +1,111 @@
+"""A north-up raster grid, its blocks, and the cells that a mask keeps."""
+
+from __future__ import annotations
+
+import threading
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from ..kriging.data import Booleans, Floats
+
+if TYPE_CHECKING:
+    from affine import Affine
+    from pyproj import CRS
+
+# rasterio's rasterize changes process-wide warning filters while it runs.
+_RASTERIZING = threading.Lock()
+
+
+class Block(NamedTuple):
+    rows: slice
+    columns: slice
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.rows.stop - self.rows.start, self.columns.stop - self.columns.start
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Values belong to cell centres. `mask` holds shapely polygons in the grid's CRS."""
+
+    west: float
+    north: float
+    cell_width: float
+    cell_height: float
+    width: int
+    height: int
+    crs: CRS | None
+    mask: Any = None
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.height, self.width
+
+    @property
+    def cells(self) -> int:
+        return self.height * self.width
+
+    @property
+    def bounds(self) -> tuple[float, float, float, float]:
+        south = self.north - self.height * self.cell_height
+        return self.west, south, self.west + self.width * self.cell_width, self.north
+
+    @property
+    def unit(self) -> str:
+        return unit_of(self.crs)
+
+    @property
+    def transform(self) -> Affine:
+        from affine import Affine
+
+        return Affine(self.cell_width, 0.0, self.west, 0.0, -self.cell_height, self.north)
+
+    def blocks(self, side: int) -> list[Block]:
+        """Squares of `side` cells, row by row."""
+        return [
+            Block(
+                slice(top, min(top + side, self.height)), slice(left, min(left + side, self.width))
+            )
+            for top in range(0, self.height, side)
+            for left in range(0, self.width, side)
+        ]
+
+    def centres(self, block: Block) -> Floats:
+        """The block's cell centres as (rows, columns, 2)."""
+        columns = np.arange(block.columns.start, block.columns.stop) + 0.5
+        rows = np.arange(block.rows.start, block.rows.stop) + 0.5
+        xy = np.empty((*block.shape, 2))
+        xy[:, :, 0] = self.west + columns * self.cell_width
+        xy[:, :, 1] = (self.north - rows * self.cell_height)[:, None]
+        return xy
+
+    def kept(self, block: Block) -> Booleans:
+        """The cells that any part of the mask falls in, so that the map covers it wholly."""
+        if self.mask is None:
+            return np.ones(block.shape, dtype=bool)
+        import shapely
+        from affine import Affine
+        from rasterio.features import rasterize
+
+        west = self.west + block.columns.start * self.cell_width
+        north = self.north - block.rows.start * self.cell_height
+        east = west + block.shape[1] * self.cell_width
+        south = north - block.shape[0] * self.cell_height
+        left, bottom, right, top = shapely.bounds(self.mask).T
+        near = self.mask[(left <= east) & (right >= west) & (bottom <= north) & (top >= south)]
+        if not len(near):
+            return np.zeros(block.shape, dtype=bool)
+        corner = Affine(self.cell_width, 0.0, west, 0.0, -self.cell_height, north)
+        with _RASTERIZING:
+            burnt = rasterize(near, block.shape, transform=corner, all_touched=True, dtype="uint8")
+        return burnt > 0
+
+
+def unit_of(crs: CRS | None) -> str:
+    if crs is None or not crs.axis_info:
+        return "map units"
+    name = crs.axis_info[0].unit_name
+    return {"metre": "m", "degree": "degrees"}.get(name, name)
