@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import shutil
+import tempfile
 import warnings
 from collections.abc import Mapping
 from pathlib import Path
@@ -135,6 +137,11 @@ def write_table(frame: GeoDataFrame, path: Path | str, notes: Notes) -> None:
                 write_delimited(_flattened(frame, notes), target, notes)
             elif suffix == ".parquet":
                 _storable(frame).to_parquet(target, index=False)
+            elif "!" in str(target):  # pyogrio would write to whatever follows the "!"
+                with tempfile.TemporaryDirectory() as folder:
+                    _write_layer(_storable(frame), Path(folder) / f"results{suffix}", notes)
+                    for part in Path(folder).iterdir():
+                        shutil.copyfile(part, target.with_suffix(part.suffix))
             else:
                 _write_layer(_storable(frame), target, notes)
     except (OSError, RuntimeError) as error:  # GDAL's errors are RuntimeErrors

@@ -7,6 +7,7 @@ import geopandas
 import numpy as np
 import openpyxl
 import pandas as pd
+import pyogrio
 import pyproj
 import pytest
 import shapely
@@ -41,6 +42,8 @@ def check(table):
 
 @pytest.mark.parametrize("suffix", ["gpkg", "shp", "geojson", "fgb", "parquet", "kml", "gml"])
 def test_formats(tmp_path, suffix):
+    if suffix == "kml" and "LIBKML" not in pyogrio.list_drivers():
+        pytest.skip("this GDAL cannot read the data fields of KML")
     path = tmp_path / f"survey é.{suffix}"
     if suffix == "parquet":
         POINTS.to_parquet(path)

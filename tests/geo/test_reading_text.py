@@ -77,6 +77,9 @@ SAVED_AS = {
     "trailing separators": CLEAN.replace("\n", ",,\n"),
     "trailing separators in data": HEADER + "\n" + BODY.replace("\n", ",\n"),
     "joined files": "\n".join([HEADER, *ROWS[:2], HEADER, *ROWS[2:]]),
+    "row commented out": CLEAN + "#500000,5200000,7,marl\n",
+    "whole lines in quotes": "".join(f'"{line}"\n' for line in CLEAN.splitlines()),
+    "compass letters": CLEAN.replace("500110.0,5200320.5", "500110 mE,5200320.5N"),
     "footer": CLEAN + "End of file\n",
     "summary": CLEAN + "500310,5200270,327.6,Mean\n2001242,20801081,1310,Total\n",
     "row numbers from R": "x y dose rock\n"
@@ -133,6 +136,7 @@ def test_a_clean_file_gives_no_notes(read):
         (CLEAN.replace("88.0", "8\0\0\0"), "binary data"),
         (gzip.compress(CLEAN.encode())[:-12], "cannot be read"),
         (b"II*\0" + bytes(100), "raster"),
+        ("ncols 3\nnrows 1\nxllcorner 0\nyllcorner 0\ncellsize 1\n1 2 3\n", "raster"),
     ],
 )
 def test_an_unreadable_file_is_refused_with_its_cause(read, content, message):
@@ -171,6 +175,14 @@ def test_a_table_without_names(read):
         read("1,10,20,1.5\n2,30,40,2.5\n")
     table = read("1,10,20,1.5\n2,30,40,2.5\n", x="column2", y="column3")
     assert table.xy.tolist() == [[10, 20], [30, 40]]
+
+
+def test_three_decimal_places_behind_a_comma(read):
+    table, notes = read("lon;lat;v\n13,123;46.456;1,234\n"), Notes()
+    assert table.xy.tolist() == [[13.123, 46.456]]
+    assert table.numbers("v", notes).tolist() == [1.234]
+    assert "--decimal '.'" in said(notes)
+    assert read("100,5 200,5 3,5\n").xy.tolist() == [[100.5, 200.5]]
 
 
 def test_fixed_width_with_gaps_and_spaces_in_text(read):

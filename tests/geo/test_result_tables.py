@@ -60,6 +60,16 @@ def test_every_format_keeps_order_ids_and_values(results, tmp_path, suffix):
     assert not list(path.parent.glob(".*"))
 
 
+@pytest.mark.parametrize("suffix", ["gpkg", "geojson", "shp", "fgb"])
+def test_an_exclamation_mark_is_part_of_the_path(results, tmp_path, monkeypatch, suffix):
+    monkeypatch.chdir(tmp_path)
+    path = tmp_path / "!maps" / f"new!one.{suffix}"
+    write_table(results, path, Notes())
+    table = read_table(path, ReadOptions(), Notes())
+    assert table.frame["id"].tolist() == ["007", "010", "12E3"] and table.crs.to_epsg() == 32633
+    assert sorted(entry.name for entry in tmp_path.iterdir()) == ["!maps", "targets.csv"]
+
+
 def test_formulas_stay_text_in_a_workbook(results, tmp_path):
     write_table(results, tmp_path / "out.xlsx", Notes())
     sheet = openpyxl.load_workbook(tmp_path / "out.xlsx").active

@@ -15,12 +15,13 @@ _ANGLE = re.compile(
     r" ?(?P<after>[NSEW])?",
     re.IGNORECASE,
 )
+_GRID_REFERENCE = re.compile(rf"([0-9]{{6,8}}{_FRACTION}) ?m? ?([EN])")
 _LETTERED_SECONDS = re.compile(r"(m ?[0-9.,]+ ?)s")
 _SIGNS = str.maketrans({**dict.fromkeys("º˚∘", "°"), **dict.fromkeys("″”“", '"')})
 
 
 class Angle(NamedTuple):
-    degrees: float
+    value: float
     compass: str
 
 
@@ -44,3 +45,9 @@ def read_angle(text: str) -> Angle | None:
         return None
     size = sum(number / 60**place for place, number in enumerate(numbers))
     return Angle(-size if found["sign"] == "-" or compass in ("S", "W") else size, compass)
+
+
+def read_grid_reference(text: str) -> Angle | None:
+    """An easting or northing as a GPS shows it: `500000 mE`."""
+    found = _GRID_REFERENCE.fullmatch(tidy(text))
+    return Angle(float(found[1].replace(",", ".")), found[2]) if found else None

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nk_engine.geo.reading.angles import read_angle
+from nk_engine.geo.reading.angles import read_angle, read_grid_reference
 from nk_engine.geo.reading.cells import Kind
 from nk_engine.geo.reading.labels import as_labels
 from nk_engine.geo.reading.names import axis_of, coordinate_pairs, loose
@@ -111,20 +111,26 @@ def _read_axis(
     _refuse_other_header(table, np.flatnonzero(cells.kinds == Kind.WORD))
     has_angles = "°" in cells.units
     cells.units -= {"°"}
+    if (axis_of(name) or ("",))[0] == "degrees":  # 46,548 degrees are never 46548
+        cells.without_thousands()
     values = table.settled(name, cells, notes)
     odd = np.flatnonzero(np.isin(cells.kinds, (Kind.GARBLED, Kind.BELOW, Kind.ABOVE)))
     if not len(odd):
         return values, odd, has_angles
     texts, which = distinct(as_text(series.iloc[odd]))
-    angles = [read_angle(text) for text in texts]
+    angles = [read_angle(text) or read_grid_reference(text) for text in texts]
     if any(angle and angle.compass and angle.compass not in _COMPASS[axis] for angle in angles):
         raise InputError(
             f"{table.subject(name)} holds {('latitudes', 'longitudes')[axis]}, going by its "
             f"compass letters, so the coordinates look swapped. Pass --x {quoted(columns[1])} "
             f"--y {quoted(columns[0])}."
         )
-    values[odd] = np.array([angle.degrees if angle else np.nan for angle in angles])[which]
-    return values, odd[np.isnan(values[odd])], has_angles or any(angles)
+    values[odd] = np.array([angle.value if angle else np.nan for angle in angles])[which]
+    return (
+        values,
+        odd[np.isnan(values[odd])],
+        has_angles or any(a and abs(a.value) <= 360 for a in angles),
+    )
 
 
 def _add_minutes(table: PointTable, columns: tuple[str, str], xy: np.ndarray, notes: Notes) -> None:

@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 from nk_engine.geo.reading import header as headers
 from nk_engine.geo.reading.decoding import to_utf8
 from nk_engine.geo.reading.files import Source, read_bytes
-from nk_engine.geo.reading.layout import Layout, find_layout
+from nk_engine.geo.reading.layout import Layout, find_layout, unwrapped
 from nk_engine.geo.reading.names import axis_of
 from nk_engine.geo.reading.numbers import matching, text_series, to_numpy
 from nk_engine.geo.reading.options import WHITESPACE, ReadOptions
@@ -27,7 +27,7 @@ _MOST_COLUMNS = 16_384
 
 def read_delimited(source: Source, options: ReadOptions, notes: Notes) -> Records:
     name = source.path.name
-    data = to_utf8(read_bytes(source), options.encoding, name, notes)
+    data = unwrapped(to_utf8(read_bytes(source), options.encoding, name, notes))
     layout = find_layout(data, options, name)
     headers.report(layout.header, layout.rows, name, notes)
     start = 0
@@ -137,8 +137,9 @@ def _without_fillers(
     empty = _rows_where(pc.equal(first, ""), columns[1:], [""] * len(names))
     repeated = np.setdiff1d(_rows_where(pc.equal(first, names[0]), columns[1:2], names[1:]), empty)
     commented = np.flatnonzero(to_numpy(pc.starts_with(first, "#")))
-    # "#12" is a sample's name and "#N/A" a missing value; "# 12" and "#" before a number are not.
-    commented = commented[matching(first.take(commented), r"^#+(\s.*)?$")]
+    # "#N/A" is a missing value and "#12" a sample's name, but "#" before a coordinate is a comment.
+    pattern = r"^#+(\s.*|-?[0-9].*)?$" if axis_of(names[0]) else r"^#+(\s.*)?$"
+    commented = commented[matching(first.take(commented), pattern)]
     if len(commented) == len(lines):
         commented = commented[:0]
     for rows, noun in (repeated, "repeated header"), (commented, "comment line"):

@@ -76,7 +76,10 @@ def _address(source: Source) -> str:
     path = source.path.absolute().as_posix()
     if source.member is not None:
         return f"/vsizip/{{{path}}}/{source.member}"
-    return f"/vsigzip/{path}" if source.path.suffix.lower() == ".gz" else path
+    if source.path.suffix.lower() == ".gz":
+        return f"/vsigzip/{path}"
+    # pyogrio takes "!" for the end of an archive's name, unless the path is in GDAL's own form.
+    return f"/vsisubfile/0,{path}" if "!" in path else path
 
 
 def _choose(shapes: dict[str, str], source: Source, wanted: Shape) -> str:

@@ -24,6 +24,7 @@ _SEPARATORS = (",", "\t", ";", "|", WHITESPACE)
 _DECLARED = re.compile(r'"?sep=(.)"?\s*', re.IGNORECASE)
 _WORD = re.compile(r'"([^"]*)"(?!\S)|(\S+)')
 _BRACKETS = re.compile(r"\(.*\)|\[.*\]")
+_WRAPPED_LINE = re.compile(rb'^"([^"\n]*(?:""[^"\n]*)*)"$', re.MULTILINE)
 _HEAD_BYTES = 1 << 18
 _ROWS_SCORED = 20
 
@@ -44,9 +45,19 @@ def split_words(line: str) -> list[str]:
     return [word or inside for inside, word in _WORD.findall(line)] if '"' in line else line.split()
 
 
+def unwrapped(data: bytes) -> bytes:
+    """A CSV saved by a spreadsheet that did not split it has each line in quotes, as one cell."""
+    first = data[:_HEAD_BYTES].split(b"\n", 3)[:3] if data.startswith(b'"') else []
+    if len(first) < 3 or not all(_WRAPPED_LINE.fullmatch(line) for line in first):
+        return data
+    return _WRAPPED_LINE.sub(lambda line: line[1].replace(b'""', b'"'), data)
+
+
 def find_layout(data: bytes, options: ReadOptions, name: str) -> Layout:
     lines = data[:_HEAD_BYTES].decode(errors="ignore").split("\n")
     lines = (lines[:-1] if len(data) > _HEAD_BYTES else lines)[:HEAD_ROWS]
+    if re.match(rb"(?i)\s*(ncols\s+\d+\s+nrows|DSAA\s)", data):
+        raise InputError(f"{name} is a raster in text form. Give a table or a layer of points.")
     if gslib := _gslib(lines):
         return gslib
     declared = _DECLARED.fullmatch(lines[0]) if lines else None
@@ -77,7 +88,8 @@ def _score(layout: Layout) -> tuple[bool, bool, bool, float]:
         len(cell) for row in fitting for cell in row if is_numeric(cell) or WKT.match(cell)
     )
     # Spaces also stand inside cells, so they must explain much more to be the separator.
-    weight = 0.6 if layout.separator == WHITESPACE else 1.0
+    worded = not all(is_numeric(cell) for row in body for cell in row)
+    weight = 0.6 if layout.separator == WHITESPACE and worded else 1.0
     fits = 2 * len(fitting) > len(body)
     return header.recognised, fits, fits and bool(header.names), digits * weight
 

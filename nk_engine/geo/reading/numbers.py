@@ -20,6 +20,7 @@ from nk_engine.messages import InputError, Notes
 _PLAIN = r"^-?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][+-]?[0-9]+)?$"
 _EITHER_WAY = r"^-?[1-9][0-9]{0,2}[.,][0-9]{3}$"
 _MARK_NAMES = {".": "point", ",": "comma"}
+_OTHER_MARK = {".": ",", ",": "."}
 _SAMPLE_ROWS = 100
 
 
@@ -44,6 +45,13 @@ class Cells:
         no_point, no_comma = np.isnan(self.with_point), np.isnan(self.with_comma)
         proofs = {".": no_comma & ~no_point, ",": no_point & ~no_comma}
         return {mark for mark, proof in proofs.items() if proof.any()}
+
+    def without_thousands(self) -> None:
+        """Settle on the smaller reading of each cell."""
+        point, comma = self.with_point, self.with_comma
+        if point is not comma:
+            smaller = np.where(np.isnan(point) | (abs(comma) < abs(point)), comma, point)
+            self.with_point = self.with_comma = smaller
 
     def mostly_text(self) -> bool:
         counts = np.bincount(self.kinds, minlength=len(Kind))
@@ -204,12 +212,13 @@ def _mark_from_outside(
         if style.elsewhere:
             _note_thousands(style.elsewhere, subject, example, notes)
             return style.elsewhere
+        if style.separator == ";" and not has_hundreds:
+            notes.warn(
+                f"{subject}: the {_MARK_NAMES[written]} in {example} is read as the decimal mark. "
+                f"If it marks thousands, pass --decimal '{_OTHER_MARK[written]}'."
+            )
+            return written
         if written == "." and (style.separator == "," or not has_hundreds):
-            if style.separator == ";":
-                notes.warn(
-                    f"{subject}: the point in {example} is read as a decimal point. "
-                    "If it marks thousands, pass --decimal ','."
-                )
             return "."
     raise InputError(
         f"{subject}: {example} could hold a decimal mark or a thousands mark. "
@@ -218,7 +227,7 @@ def _mark_from_outside(
 
 
 def _note_thousands(mark: str, subject: str, example: str, notes: Notes) -> None:
-    other = "," if mark == "." else "."
+    other = _OTHER_MARK[mark]
     notes.warn(
         f"{subject}: the {_MARK_NAMES[other]} in {example} is read as a thousands mark, because "
         f"other numbers have a decimal {_MARK_NAMES[mark]}. Check this, and confirm it with "

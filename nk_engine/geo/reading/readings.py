@@ -113,8 +113,13 @@ def _error_variance(
             f"{table.describe_row(rows[np.argmax(unknown)])}); filled with the median error, "
             f"{fill:.4g}."
         )
+    return as_variance(errors, value.values[rows], error_type)
+
+
+def as_variance(errors: np.ndarray, values: np.ndarray, error_type: str) -> np.ndarray:
+    """Errors of any of the `ERROR_TYPES` as variances. `values` serve the percentages."""
     if error_type == "variance":
         return errors
     if error_type == "percent":
-        return (errors / 100 * value.values[rows]) ** 2
+        return (errors / 100 * values) ** 2
     return (errors / _NORMAL_975) ** 2 if error_type == "ci95" else errors**2

@@ -90,7 +90,7 @@ class PointTable:
             raise InputError(f"{self.name} has no column {quoted(name)}. {hint}")
         return found
 
-    def describe_row(self, row: int) -> str:
+    def describe_row(self, row: int | np.integer) -> str:
         return f"{self.records.row_word} {self.records.row_numbers[row]}"
 
     def is_text(self, name: str) -> bool:

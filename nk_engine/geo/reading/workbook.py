@@ -17,7 +17,6 @@ from nk_engine.geo.reading.table import Records
 from nk_engine.geo.reading.wording import listed, quoted
 from nk_engine.messages import InputError, Notes
 
-
 _DIMENSION = re.compile(rb'<dimension ref="[A-Z0-9]+:([A-Z]+)([0-9]+)"')
 _FILLED_CELL = re.compile(rb'<c r="([A-Z]+)([0-9]+)"[^>/]*><[vfi]')
 _MOST_EMPTY_CELLS = 20_000_000
