@@ -1,34 +1,39 @@
-"""The stages of a fit: prepare the survey, compare candidates cheaply, refine the winner."""
+"""The stages of a fit: prepare the survey, compare candidates on a sample, refine the winner."""
 
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from ..kriging.covariance import Covariance, Structure
-from ..kriging.data import Observations
+from ..kriging.data import Integers, Observations
 from ..messages import InputError, Notes, Progress
 from .diagnosis import diagnose
-from .family import Family, Form
+from .family import Anisotropy, Family, Form
 from .gls import estimate_trend
 from .held import Variogram, held_lengthscale, holds_length
-from .likelihood import Likelihood, Mapper
-from .optimise import maximise
-from .search import Search, model
+from .likelihood import Likelihood
+from .lines import find_lines, holds_between, stretch_along, with_detail
+from .optimise import Optimum, maximise
+from .ordering import Mapper
+from .search import ANY_ANISOTROPY, Search
 from .selection import Candidate, Fit
+from .starts import first_guess
 from .survey import Survey
 
 STAGE = "Fitting the variogram"
 
 EXACT_SEARCH_POINTS, EXACT_POINTS = 200, 1000
-SEARCH_TERMS, FINAL_TERMS = 5000, 30_000
+SEARCH_TERMS, FINAL_TERMS = 8000, 30_000
 _MOST_TREND_COLUMNS = 12
+_LEAST_EVEN_POINTS = 40
 _TOLERANCE = 0.005
 
 
@@ -48,6 +53,7 @@ def fit_automatically(
     progress: Progress,
 ) -> Fit:
     progress(STAGE, 0.0)
+    fitted = itertools.count(1)
     with workers(threads) as mapper:
         survey = Survey.of(observations, exact_readings=held.nugget == 0)
         if survey.length == 0 and not holds_length(held):
@@ -56,94 +62,112 @@ def fit_automatically(
                 "distance. Check the coordinate columns (--x, --y), or give --range."
             )
         if survey.spread == 0:
-            progress(STAGE, 1.0)
-            return _fit_without_variation(observations, survey, held, notes)
-        fitted = itertools.count(1)
-        lean = with_few_trend_columns(survey, mapper)
-        screen, method = _likelihood_for_search(survey, lean, held, mapper)
-        search = Search(
-            screen,
-            survey.without_units(held),
-            _spacing(survey),
-            isotropic_only,
-            lambda: progress(STAGE, 0.85 * (1 - 0.88 ** next(fitted))),
-        )
-        chosen = search.run()
-        final, method = _likelihood_for_refining(survey, lean, held, mapper) or (screen, method)
-        best = maximise(final, chosen.family, chosen.covariance, _TOLERANCE * search.dispersion)
-        if best is None:
-            final, best = screen, chosen
-        diagnose(survey, final, best, survey.without_units(held), notes)
-    candidates = [
-        Candidate(form.describe(), fit.evaluation.value, len(fit.family), search.score(fit), False)
-        for form, fit in search.fits.items()
-    ]
-    index = list(search.fits).index(chosen.family.form)
-    winner = candidates.pop(index)._replace(chosen=True)
+            fit = _fit_without_variation(observations, survey, held, notes)
+        else:
+            fitter = _Fitter(
+                survey.without_units(held),
+                mapper,
+                lambda: progress(STAGE, 0.9 * (1 - 0.9 ** next(fitted))),
+            )
+            fit = fitter.fit(survey, ANY_ANISOTROPY[: 1 if isotropic_only else None], notes)
+            fit = replace(fit, covariance=survey.with_units(fit.covariance))
     progress(STAGE, 1.0)
-    return Fit(
-        _as_held(survey.with_units(best.covariance), held),
-        method,
-        (winner, *sorted(candidates, key=lambda each: -each.score)),
+    return replace(fit, covariance=_as_held(fit.covariance, held))
+
+
+class _Fitter(NamedTuple):
+    """Works in the survey's own units, in which `held` is given."""
+
+    held: Variogram
+    mapper: Mapper
+    on_fit: Callable[[], None]
+
+    def fit(self, survey: Survey, allowed: tuple[Anisotropy, ...], notes: Notes) -> Fit:
+        held = self.held
+        if len(survey.data) > EXACT_SEARCH_POINTS:
+            survey = with_few_trend_columns(survey, self.mapper)
+        sets = self._sets(survey, SEARCH_TERMS)
+        search = self._search(survey, sets, allowed)
+        automatic = held.likelihood == "auto" and not holds_length(held)
+        lines = find_lines(survey.data.coords, sets) if automatic else None
+        if lines is not None and lines.even < _LEAST_EVEN_POINTS:
+            # Too few lines to tell the field's grain from their own.
+            if stretch_along(search.best().covariance, lines.azimuth) > 1:
+                search = self._search(survey, sets, allowed[:1])
+        elif lines is not None:
+            even = survey.first(lines.even)
+            across = self._search(even, self._sets(even, SEARCH_TERMS), allowed[:2])
+            if not holds_between(search, across, lines):
+                return self._fit_across_lines(even, across, search, notes)
+        likelihood, best, method = self._refine(survey, search)
+        diagnose(survey, likelihood, best, held, notes)
+        return Fit(best.covariance, method, _candidates(search))
+
+    def _fit_across_lines(self, even: Survey, across: Search, dense: Search, notes: Notes) -> Fit:
+        _, best, method = self._refine(even, across)
+        covariance = with_detail(best.covariance, dense, self.held, across.spacing)
+        notes.info(
+            "The points lie on lines, and readings along a line agree better than those on "
+            "neighbouring lines would suggest. The variogram was fitted at the line spacing, "
+            "which suits the map between the lines; on them its variance is generous."
+        )
+        return Fit(covariance, f"{method}, at the line spacing", _candidates(across))
+
+    def _sets(self, survey: Survey, terms: int) -> Integers:
+        if self.held.likelihood == "clusters":
+            return survey.cluster_sets(terms)
+        return survey.neighbour_sets(terms, self.mapper)
+
+    def _search(self, survey: Survey, sets: Integers, allowed: tuple[Anisotropy, ...]) -> Search:
+        exact = self.held.likelihood == "auto" and len(survey.data) <= EXACT_SEARCH_POINTS
+        likelihood = survey.exact() if exact else survey.conditional(sets, self.mapper)
+        return Search(survey, likelihood, self.held, allowed, self.on_fit)
+
+    def _refine(self, survey: Survey, search: Search) -> tuple[Likelihood, Optimum, str]:
+        """The search's winner, fitted to the best likelihood that is affordable, and its name."""
+        count, likelihood, chosen = len(survey.data), search.likelihood, search.best()
+        method = "restricted Vecchia likelihood"
+        if self.held.likelihood == "clusters":
+            method = "sum of the clusters' restricted likelihoods"
+        elif count <= EXACT_POINTS:
+            method = "exact restricted likelihood"
+            likelihood = survey.exact() if count > EXACT_SEARCH_POINTS else likelihood
+        if count > SEARCH_TERMS:
+            likelihood = survey.conditional(self._sets(survey, FINAL_TERMS), self.mapper)
+        if count > FINAL_TERMS:
+            method += " on a sample"
+        tolerance = _TOLERANCE * search.dispersion
+        best = maximise(likelihood, chosen.family, chosen.covariance, tolerance)
+        return (likelihood, best, method) if best else (search.likelihood, chosen, method)
+
+
+def _candidates(search: Search) -> tuple[Candidate, ...]:
+    ranked = sorted(search.fits.values(), key=search.score, reverse=True)
+    return tuple(
+        Candidate(
+            fit.family.form.describe(),
+            float(fit.evaluation.value),
+            len(fit.family),
+            float(search.score(fit)),
+            fit is ranked[0],
+        )
+        for fit in ranked
     )
-
-
-def _likelihood_for_search(
-    survey: Survey, lean: Survey, held: Variogram, mapper: Mapper
-) -> tuple[Likelihood, str]:
-    if held.likelihood == "clusters":
-        sets = survey.cluster_sets(SEARCH_TERMS)
-        return lean.conditional(sets, mapper), "sum of the clusters' restricted likelihoods"
-    if len(survey.data) <= EXACT_SEARCH_POINTS:
-        return survey.exact(), "exact restricted likelihood"
-    sets = survey.neighbour_sets(SEARCH_TERMS)
-    return lean.conditional(sets, mapper), "restricted Vecchia likelihood"
-
-
-def _likelihood_for_refining(
-    survey: Survey, lean: Survey, held: Variogram, mapper: Mapper
-) -> tuple[Likelihood, str] | None:
-    """None if there is no better one than the search used."""
-    count = len(survey.data)
-    if held.likelihood == "auto" and EXACT_SEARCH_POINTS < count <= EXACT_POINTS:
-        return survey.exact(), "exact restricted likelihood"
-    if count <= SEARCH_TERMS:
-        return None
-    if held.likelihood == "clusters":
-        sets, name = survey.cluster_sets(FINAL_TERMS), "sum of the clusters' restricted likelihoods"
-    else:
-        sets, name = survey.neighbour_sets(FINAL_TERMS), "restricted Vecchia likelihood"
-    sample = f", on {len(sets):,} of its {count:,} terms" if count > FINAL_TERMS else ""
-    return lean.conditional(sets, mapper), name + sample
-
-
-def _spacing(survey: Survey) -> float:
-    """The median distance from a site to the nearest other, judged on the coarser points."""
-    from scipy.spatial import cKDTree
-
-    coords = survey.data.coords[:20_000]
-    nearest = cKDTree(coords).query(coords[:: len(coords) // 500 + 1], 2)[0][:, 1]
-    apart = nearest[nearest > 1e-6]
-    usual = float(np.median(apart)) if 2 * len(apart) > len(nearest) else len(coords) ** -0.5
-    return usual * (len(coords) / len(survey.data)) ** 0.5
 
 
 def with_few_trend_columns(survey: Survey, mapper: Mapper) -> Survey:
     """Each trend column costs a solve in every term, so many are estimated once and taken off."""
     data = survey.data
-    if data.design.shape[1] <= _MOST_TREND_COLUMNS or len(data) <= EXACT_SEARCH_POINTS:
+    if data.design.shape[1] <= _MOST_TREND_COLUMNS:
         return survey
     lean = replace(survey, data=replace(data, design=np.ones((len(data), 1))))
     sets, family = survey.neighbour_sets(2000), Family(Form(("exponential",)), Variogram())
-    pilot = model(0.1, (0.9, 0.4))
+    pilot = first_guess()
     # Least squares leaves steps at class boundaries, which the first pilot takes for roughness.
     for _ in range(2):
         fit = maximise(lean.conditional(sets, mapper), family, pilot, 0.1)
         pilot = fit.covariance if fit else pilot
-        try:
-            trend = data.design @ estimate_trend(data, pilot).coefficients
-        except np.linalg.LinAlgError:  # Dropping repeats has left a column empty.
-            break
+        trend = data.design @ estimate_trend(data, pilot).coefficients
         lean = replace(lean, data=replace(lean.data, values=data.values - trend))
     return lean
 
@@ -164,12 +188,12 @@ def _fit_without_variation(
     equal = np.ptp(observations.values) <= 1e-12 * np.abs(observations.values).max()
     notes.warn(
         ("All the values are equal" if equal else "The trend explains the values exactly")
-        + ", so there is no variogram to fit and the variance means little. "
-        + ("Check that --value names the right column." if equal else "Is a covariate the value?")
+        + ", so there is no variogram to fit and the variance means little. Check that --value "
+        + ("names the right column." if equal else "is not also given as a --covariate.")
     )
     sill = (1e-8 * (float(np.abs(observations.values).max()) or 1.0)) ** 2
     kernel = held.kernel or "exponential"
     structure = Structure(
         kernel, sill, survey.length / 10, (held.azimuth or 0.0) % 180, held.anisotropy or 1.0
     )
-    return Fit(_as_held(Covariance((structure,)), held), "none: the values do not vary")
+    return Fit(Covariance((structure,)), "nominal model, as the values do not vary")

@@ -7,6 +7,8 @@ is predicted. Symmetric matrices keep their lower triangle, row after row.
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from ..kriging.covariance import Covariance
@@ -41,7 +43,7 @@ def metrics(covariance: Covariance, dimension: int) -> Floats:
 
 def aligned(*shape: int) -> Floats:
     """Zeros that start on a cache line, where vector loads are quickest."""
-    size = int(np.prod(shape))
+    size = math.prod(shape)
     buffer = np.zeros(size + 8)
     start = -buffer.ctypes.data % 64 // 8
     return buffer[start : start + size].reshape(shape)

@@ -11,7 +11,8 @@ from .family import LEAST_ANISOTROPY, LONGEST_RANGE, Family, Form
 from .held import Variogram, holds_length
 from .likelihood import ERROR_FACTOR, Likelihood
 from .optimise import Optimum, maximise
-from .search import dispersion, model
+from .search import dispersion
+from .starts import first_guess
 from .survey import Survey
 
 _FEW_POINTS = 20
@@ -46,7 +47,7 @@ def diagnose(
 def _has_structure(likelihood: Likelihood, fit: Optimum, held: Variogram) -> bool:
     needed = _EVIDENCE_OF_STRUCTURE
     flat = Family(Form(("exponential",)), Variogram(sill=1e-12, range=1.0))
-    noise = maximise(likelihood, flat, model(1.0, (1.0, 1.0)), 0.05, fit.evaluation.value - needed)
+    noise = maximise(likelihood, flat, first_guess(1.0), 0.05, fit.evaluation.value - needed)
     if noise is None or (held.sill is not None and holds_length(held)):
         return True
     # A model held far from the data can be worse than noise, and then says nothing of structure.

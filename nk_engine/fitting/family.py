@@ -54,15 +54,25 @@ _SHORT_RANGE = _logarithmic(SHORTEST_RANGE, LONGEST_RANGE, 0.1, 2.0)
 _NUGGET = _logarithmic(LEAST_NUGGET, 1e3, 0.1, 2.0)
 _ERROR_FACTOR = _logarithmic(1e-6, 1e6, 1.0, 3.0)
 # Anisotropy is the vector −log(ratio) × (cos, sin)(2 × azimuth), which is smooth at isotropy.
-_STRETCH = _Parameter(-_MOST_STRETCH, _MOST_STRETCH, 0, 0.6, wide_tails=False)
+_STRETCH = _Parameter(-_MOST_STRETCH, _MOST_STRETCH, 0, 0.45, wide_tails=False)
 _TURN = _Parameter(-math.inf, math.inf, 0, 1e3)
 
 
 class Family:
-    """The covariances of one `form` that agree with what is `held`."""
+    """The covariances of one `form` that agree with what is `held`.
 
-    def __init__(self, form: Form, held: Variogram, scale_errors: bool = False) -> None:
-        self.form, self._held = form, held
+    `scale_errors` frees a factor on the known errors. The structures `beside` are added as is.
+    """
+
+    def __init__(
+        self,
+        form: Form,
+        held: Variogram,
+        scale_errors: bool = False,
+        beside: tuple[Structure, ...] = (),
+    ) -> None:
+        self.form, self._held, self._beside = form, held, beside
+        self.isotropic = form.anisotropy == "none" and all(each.anisotropy == 1 for each in beside)
         count = len(form.kernels)
         free: dict[tuple[str, int], _Parameter] = {}
         for index in range(count):
@@ -89,6 +99,11 @@ class Family:
 
     def __len__(self) -> int:
         return len(self._names)
+
+    def limit(self, name: str, low: float, high: float) -> None:
+        """Set the bounds of the first structure's sill or range."""
+        index = self._names.index((name, 0))
+        self.low[index], self.high[index] = math.log(low), math.log(high)
 
     def prior(self, vector: Floats) -> tuple[float, Floats, Floats]:
         """Its log-density up to a constant, its gradient, and a bound on its curvature."""
@@ -117,7 +132,7 @@ class Family:
             )
             structures.append(Structure(kernel, sill, lengthscale, azimuth, ratio))
         nugget = math.exp(free["nugget", 0]) if held.nugget is None else held.nugget
-        return Covariance(tuple(structures), nugget)
+        return Covariance((*structures, *self._beside), nugget)
 
     def _shape(self, free: dict[tuple[str, int], float], index: int) -> tuple[float, float]:
         if self.form.anisotropy == "none":

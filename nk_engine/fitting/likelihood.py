@@ -7,8 +7,7 @@ the values, and those before it the trend functions.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy.linalg import blas, lapack
@@ -18,8 +17,7 @@ from ..kriging.data import Floats, Integers
 from ..kriging.lanes import WIDTH
 from .conditionals import FIRST_COLUMN, JITTER, aligned, in_batches, metrics, scratch_for
 from .derivatives import correlate, differentiate
-
-Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
+from .ordering import Mapper
 
 ERROR_FACTOR = 1  # Its place among the natural parameters.
 _BATCHES_IN_CHUNK = 32

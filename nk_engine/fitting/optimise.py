@@ -30,7 +30,7 @@ class Optimum(NamedTuple):
 
 
 def _evaluate(likelihood: Likelihood, family: Family, vector: Floats) -> Optimum | None:
-    shapes = 1 if family.form.anisotropy == "none" else likelihood.dimension + 1
+    shapes = 1 if family.isotropic else likelihood.dimension + 1
     covariance = family.covariance(vector)
     evaluation = likelihood(covariance, shapes, family.error_factor(vector))
     if evaluation is None or not math.isfinite(evaluation.value):

@@ -5,12 +5,21 @@ Nothing here depends on the order of the rows, or on the origin or unit of the c
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterable
+from typing import Any
+
 import numpy as np
 
 from ..kriging.data import Floats, Integers, Observations
 
+Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
+"""`map`, or that of a pool of threads."""
+
 NOBODY = -1
 """Fills the places of a conditioning set for which there are too few earlier points."""
+
+# Settles which side of a square is the longest.
+_UNEVEN = np.array([1.0, 1.0001, 1.0002])
 
 
 def scramble(numbers: Integers) -> Floats:
@@ -101,11 +110,14 @@ def untied(coords: Floats) -> Floats:
     return coords + shake * (1e-8 * (bounding_box(coords)[1].max() or 1.0))
 
 
-def conditioning_sets(coords: Floats, ranks: Integers, near: int, far: int) -> Integers:
+def conditioning_sets(
+    coords: Floats, ranks: Integers, near: int, far: int, mapper: Mapper = map
+) -> Integers:
     """For each of the sorted `ranks`, a row of `near` + `far` earlier points and then itself.
 
-    `coords` are in coarse-to-fine order. The far points are the nearest of two much coarser
-    levels: they show long ranges, and the next flight line when all the nearest share one.
+    `coords` are in coarse-to-fine order, and a row starts with the nearest. The far points are
+    the nearest of two much coarser levels: they show long ranges, and the next flight line when
+    all the nearest share one.
     """
     from scipy.spatial import cKDTree
 
@@ -115,37 +127,44 @@ def conditioning_sets(coords: Floats, ranks: Integers, near: int, far: int) -> I
     sets[:, -1] = ranks
     start = int(np.searchsorted(ranks, size + 1))
     sets[:start, :-1] = np.where(np.arange(size) < ranks[:start, None], np.arange(size), NOBODY)
-    trees: list[cKDTree] = []
-    while start < len(ranks):
-        limit = min(2 * int(ranks[start]), len(places))
-        stop = int(np.searchsorted(ranks, limit))
-        own = ranks[start:stop]
-        coarser = [
-            [tree for tree in trees if tree.n * thinning <= limit][-1:] for thinning in (6, 48)
-        ]
-        levels = [level[0] for level in coarser if level and far]
-        trees.append(cKDTree(places[:limit], balanced_tree=False, compact_nodes=False))
-        nearest = np.empty((len(own), size), dtype=np.int64)
-        short, asked = np.arange(len(own)), 2 * size
-        while len(short):
-            found = trees[-1].query(places[own[short]], min(asked, limit))[1]
-            earlier = found < own[short, None]
-            nearest[short] = _first(found, earlier, size)
-            short, asked = short[earlier.sum(axis=1) < size], 3 * asked
-        filled = size - len(levels) * (far // 2)
-        for tree in levels:
-            found = tree.query(places[own], filled + far // 2)[1]
-            fresh = (found[:, :, None] != nearest[:, None, :filled]).all(axis=2)
-            nearest[:, filled : filled + far // 2] = _first(found, fresh, far // 2)
-            filled += far // 2
-        sets[start:stop, :-1] = nearest
-        start = stop
+    # One tree for each doubling of the rank, so that at least half of its points are earlier.
+    limits = [
+        (size + 1) << stage
+        for stage in range(int((len(places) - 1) // (size + 1)).bit_length() + 1)
+    ]
+    trees = list(
+        mapper(lambda limit: cKDTree(places[:limit], 32, False, balanced_tree=False), limits)
+    )
+
+    def fill(stage: int) -> None:
+        rows = slice(*np.searchsorted(ranks, limits[stage - 1 : stage + 1]))
+        own = ranks[rows]
+        coarser = [trees[stage - back] for back in (3, 6) if stage >= back]
+        taken = np.empty((len(own), 0), dtype=np.int64)
+        taken = _extended(taken, size - len(coarser) * (far // 2), trees[stage], places, own)
+        for tree in coarser:
+            taken = _extended(taken, far // 2, tree, places, own)
+        sets[rows, :-1] = taken
+
+    list(mapper(fill, range(len(limits) - 1, 0, -1)))
     return sets
 
 
-def _first(found: Integers, wanted: np.ndarray, count: int) -> Integers:
-    """The first `count` wanted entries of each row."""
-    return np.take_along_axis(found, np.argsort(~wanted, axis=1, kind="stable")[:, :count], axis=1)
+def _extended(taken: Integers, count: int, tree: Any, places: Floats, own: Integers) -> Integers:
+    """Each row of `taken` with the `count` nearest of the tree's earlier points that it lacks."""
+    added = np.empty((len(own), count), dtype=np.int64)
+    short, asked = np.arange(len(own)), 7 * count // 4 + 6
+    while len(short):
+        found = tree.query(places[own[short]], min(asked, tree.n))[1]
+        wanted = found < own[short, None]
+        for column in taken[short].T:
+            wanted &= found != column[:, None]
+        tally = np.cumsum(wanted, axis=1)
+        enough = tally[:, -1] >= count
+        wanted &= (tally <= count) & enough[:, None]
+        added[short[enough]] = found[wanted].reshape(-1, count)
+        short, asked = short[~enough], 2 * asked
+    return np.hstack([taken, added])
 
 
 def cluster_sets(coords: Floats, largest: int, budget: int) -> Integers:
@@ -169,7 +188,3 @@ def cluster_sets(coords: Floats, largest: int, budget: int) -> Integers:
     width = max(map(len, clusters))
     padded = [np.r_[np.full(width - 1, NOBODY), clusters[each]] for each in chosen]
     return np.vstack([np.lib.stride_tricks.sliding_window_view(row, width) for row in padded])
-
-
-# Settles which side of a square is the longest.
-_UNEVEN = np.array([1.0, 1.0001, 1.0002])

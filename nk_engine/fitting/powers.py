@@ -16,7 +16,8 @@ from .family import Family, Form
 from .held import Variogram
 from .optimise import maximise
 from .ordering import coarse_to_fine
-from .search import dispersion, model
+from .search import dispersion
+from .starts import first_guess
 from .survey import Survey
 from .transforms import Transform
 
@@ -70,7 +71,7 @@ def _profile(
     used = np.union1d(sets, [-1])[1:]
     data, sets = data.take(used), np.where(sets < 0, sets, np.searchsorted(used, sets))
     families = [Family(Form((kernel,)), Variogram()) for kernel in ("exponential", "matern32")]
-    heights, chances, start = {}, {}, model(0.1, (0.9, 0.4))
+    heights, chances, start = {}, {}, first_guess()
     with workers(threads) as mapper:
         for power in _POWERS:
             if power > 1 and max(heights, key=heights.__getitem__) < power - 0.5:

@@ -4,171 +4,148 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 
-import numpy as np
-
-from ..kriging.covariance import RANGE_IN_LENGTHSCALES, Covariance, Structure
+from ..kriging.covariance import Covariance
 from ..kriging.data import Floats
 from .family import Anisotropy, Family, Form
 from .held import Variogram, holds_length
 from .likelihood import Likelihood
 from .optimise import Optimum, maximise
+from .starts import first_guess, imitation, with_longer, with_shorter
+from .survey import Survey
+
+ANY_ANISOTROPY: tuple[Anisotropy, ...] = ("none", "shared", "separate")
 
 # From rough to smooth. Only those in the middle are used in sums.
 _LADDER = ("spherical", "exponential", "matern32", "matern52", "gaussian")
 _IN_SUMS = _LADDER[1:4]
 
-# Log-likelihood that a kernel must gain over the rest. The Gaussian overshoots in gaps and
-# understates its variance; the spherical's likelihood has many peaks, so it wins by luck.
-HANDICAP = {"gaussian": 3.0, "spherical": 1.0}
-PENALTY = 1.5
+# Log-likelihood that a kernel must gain over the exponential. Too smooth a kernel overshoots in
+# gaps and understates its variance, where too rough a one loses little. The spherical's
+# likelihood has many peaks, so it wins by luck.
+HANDICAP = {"spherical": 2.0, "exponential": 0.0, "matern32": 3.0, "matern52": 4.5, "gaussian": 8.0}
 
 _LEAST_FOR_ANISOTROPY, _LEAST_FOR_SUMS = 20, 40
 _TOLERANCE = 0.03
 
 
 def dispersion(residuals: Floats) -> float:
-    """How many times more than for Gaussian data the likelihood varies by chance."""
+    """How many times more than for Gaussian data the likelihood varies by chance.
+
+    Tails a little heavier than Gaussian, which small samples show by luck, still count as 1.
+    """
     squares = residuals**2
-    return max(1.0, float(squares.var() / (2 * squares.mean() ** 2 + 1e-300)))
-
-
-def model(nugget: float, *structures: tuple[float, float]) -> Covariance:
-    """A starting point, from (sill, range) pairs. A `Family` takes no notice of the kernel."""
-    unit = RANGE_IN_LENGTHSCALES["exponential"]
-    return Covariance(
-        tuple(Structure("exponential", sill, reach / unit) for sill, reach in structures), nugget
-    )
+    return max(1.0, float(squares.var() / (2 * squares.mean() ** 2 + 1e-300)) - 1)
 
 
 class Search:
     """Fits candidates one change away from the best so far, until none is better.
 
-    `spacing` is the usual distance between neighbours, and `on_fit` is called after each fit.
+    `held` is in the survey's units. `allowed` is the anisotropy to look for where `held` leaves
+    it open, and `on_fit` is called after each candidate.
     """
 
     def __init__(
         self,
+        survey: Survey,
         likelihood: Likelihood,
         held: Variogram,
-        spacing: float,
-        isotropic_only: bool,
+        allowed: tuple[Anisotropy, ...],
         on_fit: Callable[[], None],
     ) -> None:
-        self._likelihood, self._held, self._spacing = likelihood, held, spacing
-        self._on_fit = on_fit
+        self.likelihood, self._held, self._on_fit = likelihood, held, on_fit
+        self.spacing, self.usual_error = survey.spacing(), survey.usual_error()
         self.fits: dict[Form, Optimum] = {}
         self.dispersion = 1.0
         terms = len(likelihood.points)
-        self._modes: tuple[Anisotropy, ...] = ("none", "shared", "separate")
+        self._penalty = max(1.0, 0.2 * math.log(terms))
+        self._modes = allowed
         if held.anisotropy is not None:
             self._modes = ("none",) if held.anisotropy == 1 else ("shared",)
         elif held.azimuth is not None:
             self._modes = ("shared",)
-        elif holds_length(held) or isotropic_only or terms < _LEAST_FOR_ANISOTROPY:
+        elif holds_length(held) or terms < _LEAST_FOR_ANISOTROPY:
             self._modes = ("none",)
-        self._sums = not holds_length(held) and terms >= _LEAST_FOR_SUMS
-
-    def cost(self, family: Family) -> float:
-        handicap = 0.0 if self._held.kernel else HANDICAP.get(family.form.kernels[0], 0.0)
-        return self.dispersion * (PENALTY * len(family) + handicap)
+        self._fit_singles()
+        if not holds_length(held) and terms >= _LEAST_FOR_SUMS:
+            self._fit_sums()
 
     def score(self, fit: Optimum) -> float:
-        return fit.evaluation.value - self.cost(fit.family)
+        return fit.evaluation.value - self._cost(fit.family)
 
     def best(self, structures: int | None = None) -> Optimum:
         rivals = [fit for form, fit in self.fits.items() if structures in (None, len(form.kernels))]
-        # Rounded, so that of two equal models the earlier wins in any unit.
-        return max(rivals, key=lambda fit: round(self.score(fit), 4))
+        return max(rivals, key=self.score)
 
-    def run(self) -> Optimum:
-        for kernel in [self._held.kernel] if self._held.kernel else ["exponential", "matern32"]:
-            for start in self._single_starts():
-                self._fit(Form((kernel,), self._modes[0]), start, patient=True)
+    def _cost(self, family: Family) -> float:
+        handicap = 0.0 if self._held.kernel else max(HANDICAP[k] for k in family.form.kernels)
+        return self.dispersion * (self._penalty * len(family) + handicap)
+
+    def _fit_singles(self) -> None:
+        held = self._held
+        turning = held.azimuth is None and self._modes == ("shared",)
+        for azimuth in (10.0, 70.0, 130.0) if turning else (0.0,):
+            form = Form((held.kernel or "exponential",), self._modes[0])
+            self._fit(form, first_guess(azimuth=azimuth))
         self.dispersion = dispersion(self.best().evaluation.residuals)
+        if held.kernel is None:
+            self._fit_like(self.best(), form._replace(kernels=("matern32",)))
+            self.dispersion = dispersion(self.best().evaluation.residuals)
         self._climb(1)
-        if self._sums:
-            single = self.best()
-            for kernels, start in self._sum_starts(single.covariance):
-                self._fit(Form(kernels, single.family.form.anisotropy), start, patient=True)
-            self._climb(2)
-        return self.best()
 
-    def _fit(self, form: Form, start: Covariance, patient: bool = False) -> None:
+    def _fit_sums(self) -> None:
+        single = self.best()
+        (kernel,), mode = single.family.form
+        shorter, longer = (
+            with_shorter(single.covariance, self.spacing),
+            with_longer(single.covariance),
+        )
+        if self._held.kernel is not None:
+            for start in (shorter, longer):
+                self._fit(Form((kernel, kernel), mode), start)
+        elif kernel in ("spherical", "exponential"):
+            self._fit(Form(("matern32", "exponential"), mode), shorter)
+            self._fit(Form(("exponential", "matern32"), mode), longer)
+        else:
+            smooth = kernel if kernel in _IN_SUMS else "matern52"
+            self._fit(Form(("exponential", smooth), mode), shorter)
+            self._fit(Form((smooth, "matern32"), mode), longer)
+        self._climb(2)
+
+    def _fit(self, form: Form, start: Covariance, rival: Optimum | None = None) -> None:
+        """With a `rival`, the fit is given up once it cannot win."""
         family = Family(form, self._held)
-        to_beat = -math.inf
-        if not patient:
-            to_beat = self.score(self.best(len(form.kernels))) + self.cost(family)
-        fit = maximise(self._likelihood, family, start, _TOLERANCE * self.dispersion, to_beat)
-        if fit is not None and (
-            form not in self.fits or fit.height > self.fits[form].height + 1e-3
-        ):
+        to_beat = -math.inf if rival is None else self.score(rival) + self._cost(family)
+        fit = maximise(self.likelihood, family, start, _TOLERANCE * self.dispersion, to_beat)
+        if fit and (form not in self.fits or fit.height > self.fits[form].height + 1e-3):
             self.fits[form] = fit
         self._on_fit()
 
-    def _single_starts(self) -> list[Covariance]:
-        if self.fits and len(self._likelihood.points) > 1000:
-            found = self.best().covariance
-            first = found.structures[0]
-            shorter = replace(first, lengthscale=first.lengthscale / 4)
-            return [Covariance((shorter,), found.nugget + 1e-4)]
-        starts = [model(0.1, (0.9, 0.4))]
-        if self._held.azimuth is None and (self._held.anisotropy or 1) < 1:
-            first = starts[0].structures[0]
-            starts = [Covariance((replace(first, azimuth=a),), 0.1) for a in (10.0, 70.0, 130.0)]
-        return starts
-
-    def _sum_starts(self, single: Covariance) -> Iterator[tuple[tuple[str, ...], Covariance]]:
-        """A shorter structure in place of some of the nugget, and a longer one above the sill."""
-        found, kernel = single.structures[0], self._held.kernel
-        kept = found.kernel if found.kernel in _IN_SUMS else "exponential"
-        if found.kernel == "gaussian":
-            kept = "matern52"
-
-        def like(sill: float, reach: float) -> Structure:
-            return replace(found, sill=sill, lengthscale=found.lengthscale * reach / found.range)
-
-        short = min(4 * self._spacing, found.range / 5)
-        rise = float(single.semivariance(np.array([short / 2]), found.azimuth)[0])
-        below = like(rise / 2, short), like(found.sill, found.range * 1.5)
-        yield (kernel or "matern32", kernel or kept), Covariance(below, single.nugget / 2)
-        reach = min(found.range, 0.5)
-        above = like(min(found.sill, 1.0) / 2, reach / 2), like(0.5, max(4 * reach, 0.5))
-        longer = "matern32" if kept == "exponential" else "exponential"
-        yield (kernel or kept, kernel or longer), Covariance(above, single.nugget)
+    def _fit_like(self, rival: Optimum, form: Form) -> None:
+        start = rival.covariance
+        if form.kernels != rival.family.form.kernels:
+            start = imitation(start, form.kernels, self.spacing, self.usual_error)
+        self._fit(form, start, rival)
 
     def _climb(self, structures: int) -> None:
         tried = set(self.fits)
         while any(len(form.kernels) == structures for form in self.fits):
             best = self.best(structures)
-            if self.score(best) < self.score(self.best()) - 3 * PENALTY * self.dispersion:
-                return
             form = next((f for f in self._neighbours(best.family.form) if f not in tried), None)
-            if form is None:
+            # A sum that fits no better than one structure is not worth varying.
+            idle = best.evaluation.value < self.best(1).evaluation.value + 0.5 * self.dispersion
+            if form is None or (structures > 1 and idle):
                 return
             tried.add(form)
-            self._fit(form, _adapted(best.covariance, form))
+            self._fit_like(best, form)
 
     def _neighbours(self, form: Form) -> Iterator[Form]:
         ladder = _LADDER if len(form.kernels) == 1 else _IN_SUMS
         for index, kernel in enumerate(() if self._held.kernel else form.kernels):
             rung = ladder.index(kernel)
-            for other in ladder[rung + 1 : rung + 2] + ladder[max(rung - 1, 0) : rung]:
+            for other in ladder[max(rung - 1, 0) : rung] + ladder[rung + 1 : rung + 2]:
                 kernels = (*form.kernels[:index], other, *form.kernels[index + 1 :])
                 yield form._replace(kernels=kernels)
         for mode in self._modes:
             if mode != "separate" or len(form.kernels) > 1:
                 yield form._replace(anisotropy=mode)
-
-
-def _adapted(covariance: Covariance, form: Form) -> Covariance:
-    """A start for `form`. On the same data a smoother kernel finds a shorter range."""
-    structures = []
-    for structure, kernel in zip(covariance.structures, form.kernels, strict=True):
-        step = {"spherical": -0.5, "exponential": 0.0, "matern32": 0.8, "matern52": 1.1}
-        change = step.get(structure.kernel, 1.4) - step.get(kernel, 1.4)
-        if kernel == "spherical":
-            change = -0.4
-        structures.append(replace(structure, lengthscale=structure.lengthscale * math.exp(change)))
-    return Covariance(tuple(structures), covariance.nugget)

@@ -5,15 +5,16 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.spatial import cKDTree
 
 from ..kriging.covariance import Covariance
 from ..kriging.data import Floats, Integers, Observations
 from .held import Variogram
-from .likelihood import ConditionalLikelihood, ExactLikelihood, Mapper
-from .ordering import NOBODY, cluster_sets, coarse_to_fine, conditioning_sets, sample_ranks
+from .likelihood import ConditionalLikelihood, ExactLikelihood
+from .ordering import NOBODY, Mapper, cluster_sets, coarse_to_fine, conditioning_sets, sample_ranks
 
 NEAR, FAR = 22, 8
-TAPER = 1.0
+TAPER = 0.6
 CLUSTER_POINTS = 48
 _SAME_SITE = 1e-7
 
@@ -80,13 +81,28 @@ class Survey:
         )
         return Covariance(structures, covariance.nugget * variance)
 
+    def first(self, count: int) -> Survey:
+        """The survey thinned evenly to `count` points."""
+        return replace(self, data=self.data.take(slice(count)))
+
+    def spacing(self) -> float:
+        """The median distance from a site to the nearest other, scaled from the coarser points."""
+        coords = self.data.coords[:20_000]
+        nearest = cKDTree(coords).query(coords[:: len(coords) // 500 + 1], 2)[0][:, 1]
+        apart = nearest[nearest > 10 * _SAME_SITE]
+        usual = float(np.median(apart)) if 2 * len(apart) > len(nearest) else len(coords) ** -0.5
+        return usual * (len(coords) / len(self.data)) ** 0.5
+
+    def usual_error(self) -> float:
+        return float(np.median(self.data.error_variance[:20_000]))
+
     def exact(self) -> ExactLikelihood:
         data = self.data
         return ExactLikelihood(data.coords, data.error_variance, _columns(data))
 
-    def neighbour_sets(self, terms: int) -> Integers:
+    def neighbour_sets(self, terms: int, mapper: Mapper = map) -> Integers:
         ranks = sample_ranks(len(self.data), terms, TAPER)
-        return conditioning_sets(self.data.coords, ranks, NEAR, FAR)
+        return conditioning_sets(self.data.coords, ranks, NEAR, FAR, mapper)
 
     def cluster_sets(self, terms: int) -> Integers:
         return cluster_sets(self.data.coords, CLUSTER_POINTS, terms)
@@ -112,8 +128,6 @@ def _columns(data: Observations) -> Floats:
 
 def _first_at_each_site(data: Observations) -> Integers:
     """Two exact readings that differ at one site have no likelihood under any model."""
-    from scipy.spatial import cKDTree
-
     exact = np.flatnonzero(data.error_variance == 0)
     cells = np.round(data.coords[exact] / _SAME_SITE)
     firsts = exact[np.sort(np.unique(cells, axis=0, return_index=True)[1])]
