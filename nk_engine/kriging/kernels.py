@@ -79,7 +79,14 @@ def fill_lanes(
     for structure in range(len(kernels)):
         kernel, sill = kernels[structure], sills[structure]
         start = structure * dimension * stride + column
-        for row in range(first, last):
+        # The usual case, spelt out because it then runs a third faster.
+        if dimension == 2 and structure == 0:
+            east, north = load(columns, start), load(columns, start + stride)
+            for row in range(max(first, 0), last):
+                across, along = east - rows[0, 0, row], north - rows[0, 1, row]
+                store(out, row * WIDTH, sill * correlation(kernel, across * across + along * along))
+            continue
+        for row in range(max(first, 0), last):
             squared = spread(0.0)
             for axis in range(dimension):
                 step = load(columns, start + axis * stride) - rows[structure, axis, row]

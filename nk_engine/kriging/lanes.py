@@ -12,6 +12,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 import numba
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
@@ -170,6 +171,13 @@ root: Callable[[Lanes], Lanes] = _root
 smaller: Callable[[Lanes, Lanes], Lanes] = _smaller
 # 2**n, from floats whose low bits hold the integers n.
 power_of_two: Callable[[Lanes], Lanes] = _power_of_two
+
+
+def aligned_zeros(rows: int, columns: int = WIDTH) -> Any:
+    """An array that starts on a cache line. Lanes that straddle two lines load at half speed."""
+    spare = np.zeros(rows * columns + 8)
+    skip = -spare.ctypes.data % 64 // 8
+    return spare[skip : skip + rows * columns].reshape(rows, columns)
 
 
 @inlined

@@ -10,9 +10,9 @@ import numpy as np
 
 from ..data import Floats, Integers
 from . import solver
+from .blend import Shares
 from .neighbourhoods import Neighbourhoods
 from .system import Sites
-from .tiles import Shares
 
 
 @dataclass(frozen=True)

@@ -13,25 +13,29 @@ import numpy as np
 from ..data import Floats, Integers
 from ..hierarchy import LEAF_POINTS, Hierarchy
 from ..lanes import compiled, inlined
-from .tiles import BAND, MARGIN, Tiles
+from .tiles import MARGIN, Tiles, in_gap
 
 SUB_MODELS = 192
 # A cluster with more points than this is represented by an even sample of them.
 MEMBERS = 12
 # The nearest sub-models, which a tile keeps without asking what they add.
 CORE = 48
+# Stricter in gaps, where tiles that disagree would show against a smooth map.
+WORTHWHILE, WORTHWHILE_IN_GAPS = 0.01, 0.002
 
 
 class Neighbourhoods(NamedTuple):
     """Tile i has sub-models ``first[i]:first[i + 1]``, of which the first ``core[i]`` are nearest.
 
     Sub-model s is made of the points ``members[starts[s]:starts[s + 1]]``, its nearest first.
+    One beyond the core is used if it would lower the variance by the fraction ``worthwhile[i]``.
     """
 
     first: Integers
     core: Integers
     starts: Integers
     members: Integers
+    worthwhile: Floats
 
 
 class _Queue(NamedTuple):
@@ -52,10 +56,11 @@ def find_neighbourhoods(points: Hierarchy, tiles: Tiles, chosen: Integers) -> Ne
         np.zeros(len(chosen), dtype=np.int64),
         np.zeros(len(chosen) * room + 1, dtype=np.int64),
         np.empty(len(chosen) * room * MEMBERS, dtype=np.int64),
+        np.where(in_gap(tiles, chosen), WORTHWHILE_IN_GAPS, WORTHWHILE),
     )
     node, start, stop, by_gap = np.empty((4, room), dtype=np.int64)
     queue = _Queue(np.empty(room), node, start, stop, np.empty(room), by_gap)
-    _fill(points, tiles.lower[chosen], tiles.upper[chosen], queue, found)
+    _fill(points, tiles.outer_lower[chosen], tiles.outer_upper[chosen], queue, found)
     starts = found.starts[: found.first[-1] + 1]
     return found._replace(starts=starts, members=found.members[: starts[-1]])
 
@@ -65,9 +70,8 @@ def _gap(low: Floats, high: Floats, row: int, lower: Floats, upper: Floats, tile
     """Distance from a box to the region where the tile has weight."""
     squared = 0.0
     for axis in range(low.shape[1]):
-        band = BAND * (upper[tile, axis] - lower[tile, axis])
         beyond = max(low[row, axis] - upper[tile, axis], lower[tile, axis] - high[row, axis])
-        beyond = max(beyond - band, 0.0)
+        beyond = max(beyond, 0.0)
         squared += beyond * beyond
     return np.sqrt(squared)
 
@@ -125,7 +129,7 @@ def _open_clusters(
 def _fill(
     points: Hierarchy, lower: Floats, upper: Floats, queue: _Queue, found: Neighbourhoods
 ) -> None:
-    first, core, starts, members = found
+    first, core, starts, members, _ = found
     positions, gaps, by_gap = points.positions, queue.gap, queue.by_gap
     for tile in range(len(lower)):
         count = _open_clusters(points, lower, upper, tile, queue)

@@ -15,10 +15,11 @@ from ..lanes import WIDTH
 from ..repeats import total_noise
 from ..trend import with_trend
 from .batch import Batch
+from .blend import Shares, home_tiles, share_targets
 from .neighbourhoods import find_neighbourhoods
 from .survey import pool_survey
 from .system import Sites
-from .tiles import Shares, build_tiles, home_tiles, share_targets
+from .tiles import build_tiles
 
 _TILES_IN_A_BATCH = 128
 _TILES_IN_A_JOB = 400

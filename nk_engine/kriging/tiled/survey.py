@@ -43,7 +43,10 @@ class Frame:
         return np.linalg.inv(self.metric.scalings(len(self.origin))[0]) * self.span
 
     def positions(self, coords: Floats) -> Floats:
-        return np.ascontiguousarray((self.metric.scaled(coords)[0].T - self.origin) / self.span)
+        positions = np.empty(coords.shape)
+        for axis, scaled in enumerate(self.metric.scaled(coords)[0]):
+            positions[:, axis] = (scaled - self.origin[axis]) / self.span
+        return positions
 
     def coords(self, positions: Floats) -> Floats:
         return np.einsum("nj,ij->ni", positions + self.origin / self.span, self.inverse)

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..data import Floats, Integers
 from ..kernels import fill_lanes
-from ..lanes import WIDTH, Lanes, compiled, inlined, load, padded, spread, store
+from ..lanes import WIDTH, Lanes, aligned_zeros, compiled, inlined, load, padded, spread, store
 from .neighbourhoods import Neighbourhoods
 
 # A sub-model that the others predict to this fraction of its variance carries only rounding.
@@ -52,8 +52,8 @@ def new_system(sites: Sites, sub_models: int, members: int) -> System:
         np.zeros(members),
         np.zeros((*sites.scaled.shape[:2], members)),
         np.zeros((sub_models, sub_models)),
-        np.zeros((members, WIDTH)),
-        np.zeros((sub_models, WIDTH)),
+        aligned_zeros(members),
+        aligned_zeros(sub_models),
     )
 
 
@@ -80,7 +80,23 @@ def _reduced(factor: Floats, row: int, known: int, block: Floats) -> Lanes:
 @compiled
 def whiten(factor: Floats, count: int, block: Floats) -> None:
     """Replace ``block[:count]`` by L⁻¹ times it."""
-    for row in range(count):
+    # Three rows at a time share each load, and still fit the registers of an AVX2 processor.
+    for third in range(count // 3):
+        row = 3 * third
+        first, second = load(block, row * WIDTH), load(block, (row + 1) * WIDTH)
+        last = load(block, (row + 2) * WIDTH)
+        for column in range(row):
+            known = load(block, column * WIDTH)
+            first -= factor[row, column] * known
+            second -= factor[row + 1, column] * known
+            last -= factor[row + 2, column] * known
+        first *= factor[row, row]
+        second = (second - factor[row + 1, row] * first) * factor[row + 1, row + 1]
+        last -= factor[row + 2, row] * first + factor[row + 2, row + 1] * second
+        store(block, row * WIDTH, first)
+        store(block, (row + 1) * WIDTH, second)
+        store(block, (row + 2) * WIDTH, last * factor[row + 2, row + 2])
+    for row in range(count - count % 3, count):
         store(block, row * WIDTH, _reduced(factor, row, row, block) * factor[row, row])
 
 
