@@ -15,7 +15,7 @@ from threadpoolctl import threadpool_limits
 from ..kriging.covariance import Covariance, Structure
 from ..kriging.data import Integers, Observations
 from ..messages import InputError, Notes, Progress
-from .diagnosis import diagnose
+from .diagnosis import check_tails, diagnose
 from .family import Anisotropy, Family, Form
 from .gls import estimate_trend
 from .held import Variogram, held_lengthscale, holds_length
@@ -100,7 +100,7 @@ class _Fitter(NamedTuple):
             if not holds_between(search, across, lines):
                 return self._fit_across_lines(even, across, search, notes)
         likelihood, best, method = self._refine(survey, search)
-        diagnose(survey, likelihood, best, held, notes)
+        diagnose(survey, search, likelihood, best, held, notes)
         return Fit(best.covariance, method, _candidates(search))
 
     def _fit_across_lines(self, even: Survey, across: Search, dense: Search, notes: Notes) -> Fit:
@@ -111,6 +111,7 @@ class _Fitter(NamedTuple):
             "neighbouring lines would suggest. The variogram was fitted at the line spacing, "
             "which suits the map between the lines; on them its variance is generous."
         )
+        check_tails(best, notes)
         return Fit(covariance, f"{method}, at the line spacing", _candidates(across))
 
     def _sets(self, survey: Survey, terms: int) -> Integers:
@@ -191,7 +192,7 @@ def _fit_without_variation(
         + ", so there is no variogram to fit and the variance means little. Check that --value "
         + ("names the right column." if equal else "is not also given as a --covariate.")
     )
-    sill = (1e-8 * (float(np.abs(observations.values).max()) or 1.0)) ** 2
+    sill = (1e-10 * (float(np.abs(observations.values).max()) or 1.0)) ** 2
     kernel = held.kernel or "exponential"
     structure = Structure(
         kernel, sill, survey.length / 10, (held.azimuth or 0.0) % 180, held.anisotropy or 1.0

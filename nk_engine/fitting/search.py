@@ -25,7 +25,11 @@ _IN_SUMS = _LADDER[1:4]
 # likelihood has many peaks, so it wins by luck.
 HANDICAP = {"spherical": 2.0, "exponential": 0.0, "matern32": 3.0, "matern52": 4.5, "gaussian": 8.0}
 
-_LEAST_FOR_ANISOTROPY, _LEAST_FOR_SUMS = 20, 40
+# A gain in log-likelihood over pure noise that pure noise seldom gives.
+_EVIDENCE_OF_STRUCTURE = 2.0
+
+# Numbers of points. With fewer than the last, finding no structure is no proof of noise.
+_LEAST_FOR_ANISOTROPY, _LEAST_FOR_SUMS, _LEAST_FOR_NOISE = 20, 40, 100
 _TOLERANCE = 0.03
 
 
@@ -42,7 +46,8 @@ class Search:
     """Fits candidates one change away from the best so far, until none is better.
 
     `held` is in the survey's units. `allowed` is the anisotropy to look for where `held` leaves
-    it open, and `on_fit` is called after each candidate.
+    it open, and `on_fit` is called after each candidate. `structured` says whether the best
+    beats pure noise.
     """
 
     def __init__(
@@ -66,9 +71,15 @@ class Search:
             self._modes = ("shared",)
         elif holds_length(held) or terms < _LEAST_FOR_ANISOTROPY:
             self._modes = ("none",)
-        self._fit_singles()
-        if not holds_length(held) and terms >= _LEAST_FOR_SUMS:
-            self._fit_sums()
+        self._fit_first_kernels()
+        self.structured = self._beats_noise()
+        if self.structured or terms < _LEAST_FOR_NOISE:
+            self._climb(1)
+            if not holds_length(held) and terms >= _LEAST_FOR_SUMS:
+                self._fit_sums()
+            self.structured = self._beats_noise()
+        elif not holds_length(held):
+            self._fit_flat()
 
     def score(self, fit: Optimum) -> float:
         return fit.evaluation.value - self._cost(fit.family)
@@ -81,7 +92,7 @@ class Search:
         handicap = 0.0 if self._held.kernel else max(HANDICAP[k] for k in family.form.kernels)
         return self.dispersion * (self._penalty * len(family) + handicap)
 
-    def _fit_singles(self) -> None:
+    def _fit_first_kernels(self) -> None:
         held = self._held
         turning = held.azimuth is None and self._modes == ("shared",)
         for azimuth in (10.0, 70.0, 130.0) if turning else (0.0,):
@@ -91,7 +102,21 @@ class Search:
         if held.kernel is None:
             self._fit_like(self.best(), form._replace(kernels=("matern32",)))
             self.dispersion = dispersion(self.best().evaluation.residuals)
-        self._climb(1)
+
+    def _beats_noise(self) -> bool:
+        best = self.best()
+        family = Family(Form(("exponential",)), Variogram(sill=1e-12, range=1.0))
+        needed = best.evaluation.value - _EVIDENCE_OF_STRUCTURE
+        noise = maximise(self.likelihood, family, first_guess(1.0), 0.05, needed)
+        return noise is None or noise.evaluation.value < needed
+
+    def _fit_flat(self) -> None:
+        """A range below the spacing would pass noise off as a field, with a spike at each point."""
+        family = Family(next(iter(self.fits)), self._held)
+        family.limit("range", 0.1, 1.0)
+        fit = maximise(self.likelihood, family, first_guess(1.0), _TOLERANCE)
+        if fit is not None:
+            self.fits = {family.form: fit}
 
     def _fit_sums(self) -> None:
         single = self.best()
