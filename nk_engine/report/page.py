@@ -1,0 +1,86 @@
+"""The report as one HTML file, with its pictures inside it."""
+
+from __future__ import annotations
+
+import base64
+import struct
+from dataclasses import dataclass, field
+from importlib.resources import files
+from typing import NamedTuple
+
+from jinja2 import Environment, StrictUndefined
+
+from ..fitting.selection import Candidate
+from ..kriging.design import Coefficient
+from ..messages import Note
+from . import wording
+from .sheet import Panel, default_style, png, sheet
+from .verdict import Evidence, judge
+
+# HTML cannot carry these, and lone surrogates (from file names) cannot be encoded.
+_UNWRITABLE = dict.fromkeys([*range(9), *range(11, 32), 127, *range(0xD800, 0xE000)], "\ufffd")
+
+
+class Picture(NamedTuple):
+    title: str
+    caption: str
+    data: str
+    width: int
+    height: int
+
+
+class Suspect(NamedTuple):
+    where: str
+    x: float
+    y: float
+    observed: float
+    expected: float
+    z: float
+
+
+@dataclass
+class Page:
+    """Everything that the report says. Parts left empty are left out."""
+
+    name: str
+    source: str
+    version: str
+    command: str
+    settings: dict[str, str]
+    evidence: Evidence
+    transformed: bool = False
+    sampled: bool = False
+    maps: list[Picture] = field(default_factory=list)
+    validation: list[Picture] = field(default_factory=list)
+    variograms: list[Picture] = field(default_factory=list)
+    suspects: list[Suspect] = field(default_factory=list)
+    candidates: tuple[Candidate, ...] = ()
+    coefficients: list[Coefficient] = field(default_factory=list)
+    notes: list[Note] = field(default_factory=list)
+
+
+def picture(panel: Panel, caption: str, title: str | None = None) -> Picture:
+    """The title goes in the page, whose fonts can show any script."""
+    with default_style():
+        data = png(sheet([panel], titles=False))
+    width, height = struct.unpack(">II", data[16:24])
+    return Picture(title or panel.title, caption, base64.b64encode(data).decode(), width, height)
+
+
+def render(page: Page) -> str:
+    environment = Environment(
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        finalize=_writable,
+    )
+    for word in (wording.number, wording.percent, wording.beside, wording.counted):
+        environment.filters[word.__name__] = word
+    source = files(__package__).joinpath("templates/report.html").read_text(encoding="utf-8")
+    return environment.from_string(source).render(page=page, verdict=judge(page.evidence))
+
+
+def _writable(value: object) -> object:
+    plain = type(value) is str and not value.isprintable()
+    return value.translate(_UNWRITABLE) if plain else value  # type: ignore[attr-defined]

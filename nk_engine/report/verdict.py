@@ -1,0 +1,249 @@
+"""From the checks' figures to plain words on whether to trust the map."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+from .wording import counted, distance, number, percent
+
+Level = Literal["good", "caution", "bad"]
+
+FEWEST_TO_JUDGE, _FEW = 8, 30
+_NO_SKILL, _WEAK_SKILL = 0.05, 0.3
+_FAR_CAUTION, _FAR_BAD = 0.2, 0.75
+_FLATTERY = 1.3
+
+
+class Finding(NamedTuple):
+    level: Level
+    title: str
+    text: str
+
+
+class Verdict(NamedTuple):
+    level: Level
+    headline: str
+    findings: list[Finding]
+
+
+@dataclass(frozen=True)
+class Check:
+    """The outcome of predicting `n` hidden readings.
+
+    `baseline` is the RMSE of using the survey's mean instead, and `noise` the part of either that
+    the stated errors account for. `transformed_skill` is the skill in a transform's scale.
+    """
+
+    n: int
+    rmse: float
+    mae: float
+    bias: float
+    crps: float
+    cover95: float
+    z_rms: float
+    cover50: float
+    baseline: float
+    noise: float = 0.0
+    transformed_skill: float | None = None
+
+    @property
+    def explained(self) -> float:
+        return 1.0 - (self.rmse / self.baseline) ** 2 if self.baseline else 0.0
+
+    @property
+    def skill(self) -> float:
+        """The share explained of what can be: no map predicts the errors of measurement."""
+        noise = (min(self.noise, self.rmse) / self.baseline) ** 2 if self.baseline else 0.0
+        # Stated errors may be overstated, so they excuse a small gain only if it is beyond chance.
+        return (
+            self.explained / max(1.0 - noise, 0.1)
+            if self.explained * self.n > 10
+            else self.explained
+        )
+
+
+@dataclass(frozen=True)
+class Reach:
+    """Typical distances to the nearest reading: from another one, and from a cell of the map.
+
+    `far_share` of the map is over `far` from any reading; `to_cell` is for the rest.
+    """
+
+    unit: str
+    to_reading: float
+    to_cell: float
+    far: float
+    far_share: float
+
+    @property
+    def has_gaps(self) -> bool:
+        """Whether cells are much harder to predict than readings, as between survey lines."""
+        return self.to_cell > 2.0 * self.to_reading
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """`close` hides single readings; `gaps` also hides those around, as far out as cells lie."""
+
+    points: int
+    constant: bool = False
+    close: Check | None = None
+    gaps: Check | None = None
+    reach: Reach | None = None
+    suspects: int = 0
+    negative_share: float = 0.0
+
+
+def judge(evidence: Evidence) -> Verdict:
+    close = evidence.close
+    untested = evidence.constant or close is None or close.n < FEWEST_TO_JUDGE
+    if untested or close is None:
+        findings = [_untested(evidence)]
+    else:
+        findings = [_skill(close), _calibration(close), *_gaps(evidence, close), *_others(evidence)]
+    if evidence.reach is not None and not evidence.constant:
+        findings.append(_distance(evidence.reach))
+    findings.sort(key=lambda each: ("bad", "caution", "good").index(each.level))
+    level = findings[0].level
+    headline = {
+        "good": "The map passed its checks.",
+        "caution": "Use this map with care.",
+        "bad": "Do not rely on this map as it stands.",
+    }[level]
+    return Verdict(level, "This map could not be checked." if untested else headline, findings)
+
+
+def _untested(evidence: Evidence) -> Finding:
+    if evidence.constant and evidence.points > 1:
+        text = "So there is no pattern to map or to test. Check that the right column was chosen."
+        return Finding("caution", "All the readings are equal.", text)
+    tested = 0 if evidence.close is None else evidence.close.n
+    return Finding(
+        "caution",
+        "Too few readings could be tested.",
+        f"Only {tested} of {counted(evidence.points, 'reading')} could be predicted from the "
+        "others. The map and its uncertainty rest on the model's assumptions alone.",
+    )
+
+
+def _skill(check: Check) -> Finding:
+    misses = (
+        f"Hidden readings were typically missed by {number(check.rmse)}, against "
+        f"{number(check.baseline)} for simply using the survey's average."
+    )
+    share = f"{misses} That explains {percent(max(check.explained, 0.0))} of their variation."
+    if check.skill > check.explained + 0.1:
+        share += " Much of the rest is their stated measurement error, which no map can predict."
+    if check.skill >= _WEAK_SKILL:
+        return Finding("good", "It predicts readings that it has not seen.", share)
+    if (check.transformed_skill or 0.0) >= _WEAK_SKILL:
+        text = f"{misses} It does tell high ground from low, but the largest values are far off."
+        return Finding("caution", "It shows the pattern, but not the size of the peaks.", text)
+    if max(check.skill, check.transformed_skill or 0.0) >= _NO_SKILL:
+        text = f"{share} Expect a new reading to differ a good deal from the map."
+        return Finding("caution", "It shows only the broad pattern.", text)
+    return Finding(
+        "bad",
+        "It predicts no better than the average.",
+        f"{misses} Its highs and lows may be chance. Closer readings, a covariate, or a transform "
+        "for skewed values (--transform auto) may help.",
+    )
+
+
+def _calibration(check: Check, where: str = "") -> Finding:
+    inside = f"{percent(check.cover95)} of the hidden readings fell inside their 95\u00a0% range"
+    # Each limit allows for what chance does to so many readings.
+    cover = check.cover95 + 2.0 * math.sqrt(0.95 * 0.05 / check.n)
+    chance = math.exp(2.0 / math.sqrt(2.0 * check.n))
+    cure = "Check the errors given, and any variogram settings that were fixed by hand."
+    if cover < 0.92 or check.z_rms / chance > 1.5:
+        return Finding(
+            "bad" if cover < 0.8 else "caution",
+            f"The stated uncertainty is too small{where}.",
+            f"{inside}, and the misses were {number(check.z_rms, 2)} times as large as stated. "
+            + ("A few very large ones account for that." if cover >= 0.92 else cure),
+        )
+    if check.z_rms * chance < 0.75:
+        return Finding(
+            "caution",
+            f"The stated uncertainty is too large{where}.",
+            f"{inside}, and the misses were only {percent(check.z_rms)} of the size stated. {cure}",
+        )
+    if check.cover50 - 1.0 / math.sqrt(check.n) > 0.68:
+        return Finding(
+            "caution",
+            f"The stated uncertainty is right only on average{where}.",
+            f"{inside}, but most misses were much smaller than stated and a few much larger. "
+            "Expect it to be too wide on quiet ground, and too narrow near sharp anomalies.",
+        )
+    text = f"{inside}; about 95\u00a0% should."
+    return Finding("good", f"The stated uncertainty is about right{where}.", text)
+
+
+def _gaps(evidence: Evidence, close: Check) -> list[Finding]:
+    reach, gaps = evidence.reach, evidence.gaps
+    if reach is None or not reach.has_gaps:
+        return []
+    spacing = distance(reach.to_reading, reach.unit)
+    neighbour = f"within {spacing}" if reach.to_reading else "at the same place"
+    layout = (
+        f"A typical reading has another {neighbour}, "
+        f"but a typical spot on the map is {distance(reach.to_cell, reach.unit)} from the nearest."
+    )
+    cure = "To test whole lines or sites, cross-validate with their column as the group (--group)."
+    title = "Between the lines or clusters, the map is less accurate than at the readings."
+    if gaps is None:
+        text = f"{layout} So hiding one reading at a time flatters the map. {cure}"
+        return [Finding("caution", title, text)]
+    text = f"{layout} Tested across gaps of that size, the typical miss was {number(gaps.rmse)}"
+    calibration = _calibration(gaps, " in the gaps")
+    doubts = [calibration] * (calibration.level != "good" and "average" not in calibration.title)
+    if gaps.rmse <= _FLATTERY * close.rmse:
+        return [Finding("good", "It holds up between the lines or clusters.", f"{text}."), *doubts]
+    text += f", not {number(close.rmse)}: judge the map by that."
+    if max(gaps.skill, gaps.transformed_skill or 0.0) < _NO_SKILL:
+        title = "Between the lines or clusters, it predicts no better than the average."
+        return [Finding("bad", title, f"{text} {cure}"), *doubts]
+    return [Finding("caution", title, f"{text} {cure}"), *doubts]
+
+
+def _distance(reach: Reach) -> Finding:
+    far, share = distance(reach.far, reach.unit), reach.far_share
+    if share < _FAR_CAUTION:
+        text = f"{percent(1 - share)} of it lies within {far} of a reading."
+        return Finding("good", "The readings cover the map.", text)
+    return Finding(
+        "bad" if share >= _FAR_BAD else "caution",
+        f"{'Most' if share > 0.5 else 'Much'} of the map is far from any reading.",
+        f"{percent(share)} of it is over {far} from the nearest. There it is an extrapolation "
+        "that the checks do not cover. Clip it to the surveyed area (--mask), or add readings.",
+    )
+
+
+def _others(evidence: Evidence) -> list[Finding]:
+    findings = []
+    if evidence.points < _FEW:
+        text = f"With {evidence.points} of them, the model and these checks are both rough."
+        findings.append(Finding("caution", "There are few readings.", text))
+    if evidence.suspects:
+        verb = "disagrees with its" if evidence.suspects == 1 else "disagree with their"
+        findings.append(
+            Finding(
+                "caution",
+                f"{counted(evidence.suspects, 'reading')} {verb} surroundings.",
+                "Such a reading is a mistake or a real, very local anomaly, and it makes a "
+                "bull's-eye on the map. Nothing was removed: check the list of suspect readings.",
+            )
+        )
+    if evidence.negative_share >= 0.005:
+        findings.append(
+            Finding(
+                "caution",
+                "The map goes below zero, though no reading does.",
+                f"That is so on {percent(evidence.negative_share)} of it. If the quantity cannot "
+                "be negative, use a transform (--transform auto).",
+            )
+        )
+    return findings

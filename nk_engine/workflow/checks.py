@@ -1,0 +1,166 @@
+"""The tests behind the report's verdict, sampled so that they take about a second at any size."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..fitting.folds import curve_ranks, fixed_sample
+from ..fitting.ordering import bounding_box, scramble
+from ..fitting.scores import Comparison, root_mean_square, score
+from ..fitting.suspects import Suspects
+from ..geo.grid import Grid
+from ..geo.space import reprojection
+from ..kriging.data import Floats, Integers, Prediction
+from ..report.verdict import Check, Reach
+from .field import Field
+from .holdout import Holdout, Trial
+from .methods import seconds_a_target
+
+_ALL_READINGS, _SAMPLE, _EXTREMES, _CANDIDATES = 30_000, 2000, 100, 1500
+_CELLS, _GAPS, _FEWEST_GAPS = 3000, 600, 30
+# A round hides at most this share of the survey, so that its trials hardly disturb each other.
+_HIDDEN_SHARE = 0.05
+_EXACT_POINTS, _POINTS_IN_ALL_ROUNDS = 1200, 150_000
+# A reading tells little of places that correlate with it by less than this.
+_WEAK_CORRELATION = 0.15
+
+
+class Tested(NamedTuple):
+    rows: Integers
+    comparison: Comparison
+    check: Check
+
+
+class Cells(NamedTuple):
+    """For a sample of the map's cells, the nearest reading and its distance."""
+
+    nearest: Integers
+    distance: Floats
+
+
+def check_readings(holdout: Holdout) -> tuple[Tested | None, Suspects]:
+    """Leave-one-out, of a sample if that would be slow, and the suspects that it finds."""
+    field = holdout.field
+    data, count = field.observations, len(field.survey)
+    rows = np.arange(count)
+    if count < 2:
+        return None, holdout.suspects(rows[:0])
+    if field.method == "full" or (field.method == "tiled" and count <= _ALL_READINGS):
+        predicted = holdout.leave_one_out
+    elif count <= 60:
+        predicted = holdout.by_fold(curve_ranks(data), count)
+    else:
+        affordable = max(int(0.5 / seconds_a_target(field.method, count)), 40)
+        rows = fixed_sample(data, min(_SAMPLE, affordable, count // 2))
+        rounds = np.array_split(rows, math.ceil(len(rows) / (_HIDDEN_SHARE * count)))
+        predicted = holdout.run([(each, each) for each in rounds], keep_trend=True)
+    candidates = holdout.surprising(predicted, rows)[:_CANDIDATES]
+    if len(rows) < count:
+        ends = min(_EXTREMES, count // 2)
+        by_value = np.argpartition(data.values, [ends - 1, count - ends])
+        candidates = np.concatenate([candidates, by_value[:ends], by_value[-ends:]])
+    return _tested(holdout, predicted, rows), holdout.suspects(candidates)
+
+
+def measure_reach(holdout: Holdout, grid: Grid, prediction: Floats) -> tuple[Reach, Cells] | None:
+    """How far the map lies from the readings, and the sampled cells that are not too far."""
+    field, space = holdout.field, holdout.field.survey.space
+    filled = np.flatnonzero(np.isfinite(prediction))
+    if not len(filled):
+        return None
+    chance = scramble(np.arange(3 * _CELLS)).reshape(3, -1)
+    row, column = np.divmod(filled[(chance[0] * len(filled)).astype(np.int64)], prediction.shape[1])
+    # Anywhere within the cells: their centres may keep step with gridded readings.
+    west, south, east, north = grid.bounds
+    x = west + (column + chance[1]) / prediction.shape[1] * (east - west)
+    y = north - (row + chance[2]) / prediction.shape[0] * (north - south)
+    xy = reprojection(grid.crs, space.crs)(np.column_stack([x, y]))
+    xy = xy[np.isfinite(xy).all(axis=1)]
+    if not len(xy):
+        return None
+    distance, nearest = holdout.tree.query(space.coords(xy))
+    far = _far(field)
+    near = distance <= far
+    coords = field.observations.coords[fixed_sample(field.observations, _SAMPLE)]
+    to_reading = float(np.median(holdout.tree.query(coords, [2])[0]))
+    to_cell = float(np.median(distance[near])) if near.any() else 0.0
+    reach = Reach(space.unit, to_reading, to_cell, far, float(1.0 - near.mean()))
+    return reach, Cells(nearest[near], distance[near])
+
+
+def check_gaps(holdout: Holdout, cells: Cells) -> Tested | None:
+    """Predict each cell's nearest reading with all hidden that lie closer to it than the cell.
+
+    That gives the test the map's own distances. None if too few such trials can be afforded.
+    """
+    field = holdout.field
+    coords, count = field.observations.coords, len(field.survey)
+    if field.method not in ("full", "tiled"):
+        return None
+    exact = count <= _EXACT_POINTS
+    rounds = int(np.clip(_POINTS_IN_ALL_ROUNDS // count, 1, 12))
+    holes, spent = [], 0.0
+    for row, radius in zip(cells.nearest[:_GAPS], cells.distance[:_GAPS], strict=True):
+        hole = np.array(holdout.tree.query_ball_point(coords[row], radius), dtype=np.int64)
+        spent += (
+            (len(hole) + 100) ** 3 / 1e9 if exact else len(hole) / count / _HIDDEN_SHARE / rounds
+        )
+        if spent > 1.0:
+            break
+        holes.append(hole)
+    rows = cells.nearest[: len(holes)]
+    if len(np.unique(rows)) < min(_FEWEST_GAPS, count // 3 + 1):
+        return None
+    trials: list[Trial]
+    if exact:
+        holdout = Holdout(replace(field, method="full"))
+        trials = [(hole, rows[i : i + 1]) for i, hole in enumerate(holes)]
+    else:
+        needed = min(math.ceil(spent * rounds), rounds, len(holes))
+        parts = np.array_split(np.arange(len(holes)), needed)
+        trials = [(np.concatenate([holes[i] for i in part]), rows[part]) for part in parts]
+    return _tested(holdout, holdout.run(trials, keep_trend=True), rows)
+
+
+def _far(field: Field) -> float:
+    """The distance beyond which readings tell little, or which is a long way for this survey."""
+    covariance, count = field.covariance, len(field.survey)
+    longest = max(each.range for each in covariance.structures)
+    steps = np.geomspace(1e-4 * longest, longest, 300)
+    variogram = np.mean([covariance.semivariance(steps, a) for a in range(0, 180, 30)], axis=0)
+    weak = variogram - covariance.nugget >= (1.0 - _WEAK_CORRELATION) * covariance.sill
+    diagonal = float(np.linalg.norm(bounding_box(field.observations.coords)[1]))
+    outlying = diagonal * max(0.05, 1.0 / math.sqrt(count)) or math.inf
+    return min(float(steps[weak.argmax()]), outlying)
+
+
+def _tested(holdout: Holdout, predicted: Prediction, rows: Integers) -> Tested | None:
+    known = ~np.isnan(predicted.mean)
+    if not known.any():
+        return None
+    field, rows = holdout.field, rows[known]
+    predicted = Prediction(predicted.mean[known], predicted.variance[known])
+    comparison = holdout.compare(predicted, rows)
+    transformed_skill = None
+    if field.transform.name != "none":
+        values = field.observations.values
+        if baseline := _baseline(values, rows):
+            miss = root_mean_square(values[rows] - predicted.mean)
+            transformed_skill = 1.0 - (miss / baseline) ** 2
+    check = Check(
+        *score(comparison),
+        cover50=float(np.mean(np.abs(comparison.z) < 0.6745)),
+        baseline=_baseline(field.survey.values, rows),
+        noise=math.sqrt(field.survey.error_variance[rows].mean()),
+        transformed_skill=transformed_skill,
+    )
+    return Tested(rows, comparison, check)
+
+
+def _baseline(values: Floats, rows: Integers) -> float:
+    """The RMSE at `rows` of the mean of all the other readings."""
+    return root_mean_square(values[rows] - values.mean()) * len(values) / (len(values) - 1)

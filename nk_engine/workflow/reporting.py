@@ -1,0 +1,164 @@
+"""report.html, and its figures for Python."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..fitting.scores import Comparison
+from ..fitting.suspects import Suspects
+from ..geo.grid import Grid
+from ..kriging.data import Booleans
+from ..report.maps import MOST_COLOURED_POINTS, MOST_POINTS
+from ..report.page import Page, Picture, Suspect, picture, render
+from ..report.sheet import sheet
+from ..report.verdict import Evidence
+from ..report.wording import number
+from ..version import VERSION
+from .checks import check_gaps, check_readings, measure_reach
+from .evaluation import Layers
+from .field import Field
+from .figures import layer_panel, map_panels, validation_panels, variogram_panels
+from .holdout import Holdout
+from .parallel import one_blas_thread
+from .settings import Outputs
+from .summary import describe, describe_grid
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_LISTED_SUSPECTS, _EXTRA_MAPS = 15, 2
+_VARIOGRAM_CAPTIONS = (
+    "Dots come from pairs of readings, larger for more pairs. The line is the model. It should "
+    "follow the dots at short distances, which matter most; farther out they wander by chance.",
+    "Directions are clockwise from north. Where one rises more slowly than the others, features "
+    "are drawn out along it.",
+)
+_VALIDATION_CAPTIONS = (
+    "Each dot is a hidden reading. The closer to the line, the better.",
+    "If the stated uncertainty is right, the bars follow the curve. Wider bars mean that it is too "
+    "small, narrower ones that it is too large. The end bars include all beyond them.",
+    "Red readings were higher than predicted, blue ones lower; suspects are ringed. The colours "
+    "should be well mixed. Strong ones mark ground that is rougher than the model expects.",
+)
+
+
+def plot_maps(field: Field, grid: Grid, layers: Layers) -> Figure:
+    return sheet(map_panels(field, grid, layers))
+
+
+def plot_variogram(field: Field) -> Figure:
+    return sheet(variogram_panels(field))
+
+
+def plot_validation(field: Field, comparison: Comparison, suspect: Booleans) -> Figure:
+    rows = np.flatnonzero(suspect)
+    worst_first = rows[np.argsort(-np.abs(comparison.z[rows]))]
+    return sheet(validation_panels(field, np.arange(len(suspect)), comparison, worst_first))
+
+
+def write_report(
+    path: Path, field: Field, grid: Grid, outputs: Outputs, preview: Layers, command: str
+) -> None:
+    """`preview` holds every layer, thinned to the size of a picture."""
+    survey, progress = field.survey, field.runtime.progress
+    progress("Writing the report", 0.0)
+    page = Page(
+        str(survey.columns.value),
+        survey.table.name,
+        VERSION,
+        command,
+        describe(field) | {"Grid": describe_grid(grid)},
+        Evidence(len(survey), constant=bool(np.ptp(survey.values) == 0)),
+        transformed=field.transform.name != "none",
+        candidates=field.fit.candidates,
+        coefficients=field.coefficients,
+    )
+    with one_blas_thread():
+        with _optional(field, "checks"):
+            _add_checks(page, field, grid, preview)
+        progress("Writing the report", 0.5)
+        with _optional(field, "maps"):
+            page.maps = _maps(field, grid, outputs, preview)
+        with _optional(field, "variogram"):
+            page.variograms = list(map(picture, variogram_panels(field), _VARIOGRAM_CAPTIONS))
+    page.notes = list(field.notes)
+    Path(path).write_text(render(page), encoding="utf-8")
+    progress("Writing the report", 1.0)
+
+
+@contextmanager
+def _optional(field: Field, part: str) -> Iterator[None]:
+    """The rasters may have taken hours, and no fault in a picture of them may cost them."""
+    try:
+        yield
+    except Exception as error:
+        field.notes.warn(
+            f"The report's {part} could not be completed ({type(error).__name__}: {error}). "
+            "The rasters are not affected."
+        )
+
+
+def _add_checks(page: Page, field: Field, grid: Grid, preview: Layers) -> None:
+    if page.evidence.constant:
+        return
+    holdout, prediction = Holdout(field), preview["prediction"]
+    tested, suspects = check_readings(holdout)
+    reach, cells = measure_reach(holdout, grid, prediction) or (None, None)
+    gaps = check_gaps(holdout, cells) if tested and cells and reach and reach.has_gaps else None
+    negative = np.count_nonzero(prediction < 0) if field.survey.values.min() >= 0 else 0
+    page.evidence = replace(
+        page.evidence,
+        close=tested.check if tested else None,
+        gaps=gaps.check if gaps else None,
+        reach=reach,
+        suspects=len(suspects.rows),
+        negative_share=negative / max(np.count_nonzero(np.isfinite(prediction)), 1),
+    )
+    if tested:
+        page.sampled = len(tested.rows) <= len(field.survey) // 2
+        page.suspects = _listed(field, suspects)
+        panels = validation_panels(field, tested.rows, tested.comparison, suspects.rows)
+        page.validation = list(map(picture, panels, _VALIDATION_CAPTIONS))
+
+
+def _listed(field: Field, suspects: Suspects) -> list[Suspect]:
+    survey, transform = field.survey, field.transform
+    rows, miss, deviation = (each[:_LISTED_SUSPECTS] for each in suspects)
+    rows = rows.astype(np.int64)
+    observed = survey.values[rows]
+    expected = transform.inverse(transform.forward(observed) - miss)
+    figures = np.column_stack([survey.xy[rows], observed, expected, miss / deviation]).tolist()
+    names = map(survey.table.describe_row, survey.rows[rows])
+    return [Suspect(name, *each) for name, each in zip(names, figures, strict=True)]
+
+
+def _maps(field: Field, grid: Grid, outputs: Outputs, preview: Layers) -> list[Picture]:
+    count, name = len(field.survey), field.survey.columns.value
+    what = "a new reading" if outputs.variance_of == "measurement" else "the true value"
+    if outputs.support == "cell":
+        what = "the cell's true mean" if outputs.variance_of == "field" else what
+    value = "The best estimate at each place. The most extreme cells share the end colours."
+    if count <= MOST_COLOURED_POINTS:
+        value += " Circles are the readings, in the same colours."
+    spread = f"In about 19 places out of 20, {what} is within twice this of the prediction."
+    if field.transform.name != "none":
+        spread = f"The likely size of the difference between the prediction and {what}."
+    if count <= 2 * MOST_POINTS:
+        spread += f" Dots mark {'the' if count <= MOST_POINTS else 'a sample of the'} readings."
+    prediction, uncertainty = map_panels(field, grid, preview)
+    pictures = [picture(prediction, value, f"Predicted {name}"), picture(uncertainty, spread)]
+    for layer, level in zip(outputs.groups.get("exceedance", []), outputs.exceed[:_EXTRA_MAPS]):  # noqa: B905
+        caption = f"The probability that {what} is above {number(level, 12)}."
+        panel = layer_panel(field, grid, preview[layer], probability=True)
+        pictures.append(picture(panel, caption, f"Chance of exceeding {number(level, 12)}"))
+    for layer, level in zip(outputs.groups.get("quantiles", []), outputs.quantiles[:_EXTRA_MAPS]):  # noqa: B905
+        caption = f"The chance is {100 * level:g}\u00a0% that {what} is below this."
+        panel = layer_panel(field, grid, preview[layer], probability=False)
+        pictures.append(picture(panel, caption, f"{100 * level:g}\u00a0% quantile"))
+    return pictures
