@@ -146,7 +146,8 @@ def write_table(frame: GeoDataFrame, path: Path | str, notes: Notes) -> None:
                 _write_layer(_storable(frame), target, notes)
     except (OSError, RuntimeError) as error:  # GDAL's errors are RuntimeErrors
         raise InputError(
-            f"{path.name} cannot be written: {reason(error)}. Choose another format or folder."
+            f"{path.name} cannot be written: {reason(error)}. Check that the disk has room, "
+            "or choose another format."
         ) from error
 
 
@@ -212,10 +213,7 @@ def _write_layer(frame: GeoDataFrame, target: Path, notes: Notes) -> None:
         pyogrio.write_dataframe(frame, target, driver=driver, layer_options=options)
         written = pyogrio.read_info(target, force_feature_count=True)["features"]
     if written != len(frame):
-        raise InputError(
-            f"{driver} kept only {written:,} of {len(frame):,} rows; it may not take rows without "
-            "a position. Write a .gpkg or .csv instead."
-        )
+        raise OSError(f"not all of its {len(frame):,} rows arrived")
     for warning in said[:5]:
         if issubclass(warning.category, RuntimeWarning):  # GDAL's own
             notes.warn(f"{target.name}: {reason(Exception(warning.message))}.")

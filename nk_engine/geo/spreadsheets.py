@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import datetime
+import io
 import math
 import numbers
 from pathlib import Path
@@ -98,4 +99,6 @@ def write_workbook(frame: pd.DataFrame, path: Path, notes: Notes) -> None:
     sheet.append([as_cell(str(name)) for name in frame.columns])
     for row in frame.itertuples(index=False, name=None):
         sheet.append([as_cell(value) for value in row])
-    book.save(path)
+    packed = io.BytesIO()  # on a full disk, openpyxl's own zip file would fail again when collected
+    book.save(packed)
+    path.write_bytes(packed.getbuffer())

@@ -64,17 +64,18 @@ class StageFolder:
                 os.fsync(file.fileno())
         self.check_space()
 
-    def check_space(self) -> None:
+    def check_space(self, spare: int = 0) -> None:
         """GDAL can fail to write a file's last blocks without saying so; a full disk shows it."""
         if sys.platform != "win32":
             limit = resource.getrlimit(resource.RLIMIT_FSIZE)[0]
             if limit != resource.RLIM_INFINITY:
-                if any((self.new / name).stat().st_size >= limit for name in self.written()):
+                sizes = [(self.new / name).stat().st_size for name in self.written()]
+                if max(sizes, default=0) + spare >= limit:
                     raise OSError(errno.EFBIG, os.strerror(errno.EFBIG))
-                if limit < _PROBE_BYTES:
+                if limit < _PROBE_BYTES + spare:
                     return
         probe = self._root / "probe"
-        probe.write_bytes(bytes(_PROBE_BYTES))
+        probe.write_bytes(bytes(_PROBE_BYTES + spare))
         probe.unlink()
 
     def move_aside(self, names: list[str]) -> None:

@@ -176,7 +176,7 @@ class Staging:
             cause = cause.__cause__ or cause.__context__
         try:
             for stage in self._stages.values():
-                stage.check_space()
+                stage.check_space(spare=1 << 20)  # SQLite gives back the space of a failed write
         except OSError as failure:
             return failure.errno in _FULL_DISK
         return False

@@ -43,6 +43,14 @@ def test_longitude_and_latitude_mean_wgs84(names):
     assert table.crs.to_epsg() == 4326 and not warned
 
 
+def test_targets_need_not_share_the_surveys_column_names():
+    named = {"x": "a", "y": "b", "default_crs": "none"}
+    assert read({"x": [1], "y": [2]}, **named)[0].xy.tolist() == [[1, 2]]
+    assert read({"x": [1], "y": [2], "a": [3], "b": [4]}, **named)[0].xy.tolist() == [[3, 4]]
+    with pytest.raises(InputError, match="no column 'a'"):
+        read({"x": [1], "y": [2]}, x="a", y="b")
+
+
 def test_the_crs_chooses_between_two_pairs():
     both = {"x": EAST, "y": NORTH, "lon": LON, "lat": LAT}
     assert read(both)[0].xy[0, 0] == LON[0]

@@ -234,6 +234,13 @@ def test_too_many_rows_are_refused_while_counting(read, monkeypatch):
     assert read(CLEAN).xy.tolist() == XY
 
 
+def test_text_that_cannot_fit_in_memory_is_refused_while_counting(read, monkeypatch):
+    monkeypatch.setattr(files, "_KEPT_UNCOUNTED", 100)
+    monkeypatch.setattr(files, "_memory", lambda: 200)
+    with pytest.raises(InputError, match="does not fit in memory"):
+        read(CLEAN)
+
+
 def test_a_clean_csv_needs_no_gis_library(tmp_path):
     path = tmp_path / "points.csv"
     path.write_text(CLEAN, encoding="utf-8")

@@ -126,11 +126,8 @@ def _read_axis(
             f"--y {quoted(columns[0])}."
         )
     values[odd] = np.array([angle.value if angle else np.nan for angle in angles])[which]
-    return (
-        values,
-        odd[np.isnan(values[odd])],
-        has_angles or any(a and abs(a.value) <= 360 for a in angles),
-    )
+    has_angles |= any(angle and abs(angle.value) <= 360 for angle in angles)
+    return values, odd[np.isnan(values[odd])], has_angles
 
 
 def _add_minutes(table: PointTable, columns: tuple[str, str], xy: np.ndarray, notes: Notes) -> None:

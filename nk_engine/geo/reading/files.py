@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path, PurePosixPath
@@ -171,15 +172,28 @@ def read_bytes(source: Source) -> bytes:
             size += len(chunk)
         if size < _KEPT_UNCOUNTED:
             return b"".join(chunks)
-        lines = 0
+        lines = size = 0
         while chunk := (chunks.pop() if chunks else stream.read(_CHUNK)):
             ends = chunk.count(b"\n") or chunk.count(b"\r")
             if not ends and len(chunk) == _CHUNK:
                 raise InputError(f"{source.path.name} is not a table: it has no line ends.")
-            lines += ends
+            lines, size = lines + ends, size + len(chunk)
             check_size(lines - _HEADER_ALLOWANCE, source.path.name)
+            if 3 * size > _memory():  # the text, and its cells with their offsets
+                raise MemoryError
     with opened(source) as stream:
         return stream.read()
+
+
+def _memory() -> float:
+    """The bytes that this process could have at best, where the system tells."""
+    if sys.platform == "win32":
+        return float("inf")
+    import resource
+
+    installed = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    allowed = resource.getrlimit(resource.RLIMIT_AS)[0]
+    return installed if allowed == resource.RLIM_INFINITY else min(installed, allowed)
 
 
 def check_size(rows: int, name: str) -> None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -32,6 +33,7 @@ def read_table(
 
     `default_crs` serves a source that has no CRS and whose names do not say longitude and
     latitude. Give it as "none" for the targets of a survey that is itself on a local plane.
+    With it, `options.x` and `options.y` apply only to a table that has such columns.
     """
     try:
         return _read_table(source, options, notes, default_crs)
@@ -110,6 +112,9 @@ def _find_positions(
 ) -> tuple[Positions, Any]:
     """The positions, and the CRS that the source claims for them."""
     options = table.options
+    named = [name for name in (options.x, options.y) if name]
+    if default_crs is not None and (geometries is not None or not all(map(table.find, named))):
+        options = table.options = replace(options, x=None, y=None)  # they describe the survey
     if geometries is not None and any(geometries.shapes):
         if options.x or options.y:
             notes.warn(f"{table.name} has geometries, so --x and --y are not applied to it.")
