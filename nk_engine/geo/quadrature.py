@@ -9,14 +9,21 @@ import numpy as np
 
 from ..kriging.data import Floats
 
-# A piece with more corners than this is cut to each box on the way down, to keep the last cuts cheap.
+# A piece with more corners is cut to each box on the way down, to keep the last cuts cheap.
 _SIMPLE_CORNERS = 64
 _QUARTERS = np.array([[0, 0], [1, 0], [0, 1], [1, 1]])
 
 
 def step_for(shape: Any, count: float) -> float:
     """The lattice step that cuts `shape` into about `count` pieces, even if it is a sliver."""
-    return max(math.sqrt(shape.area / count), shape.length / (2.0 * count))
+    import shapely
+
+    # A ragged outline is long without needing more pieces than its hull does.
+    covers = (shape, shape.convex_hull, shapely.convex_hull(shapely.get_parts(shape)))
+    return min(
+        max(math.sqrt(shapely.area(each).sum() / count), shapely.length(each).sum() / (2 * count))
+        for each in covers
+    )
 
 
 def lattice_pieces(shape: Any, step: float) -> tuple[Floats, Floats]:

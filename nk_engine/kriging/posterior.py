@@ -29,10 +29,10 @@ _NEIGHBOURS = 32
 _GROUPED_POSITIONS = 1024
 
 
-def reading_noise(predictor: Predictor) -> Floats:
-    """The noise variance that the predictor assumes in each of its observations."""
+def reading_noise(predictor: Predictor, rows: Integers | slice = slice(None)) -> Floats:
+    """The noise variance that the predictor assumes in its observations."""
     jitter = predictor.jitter if isinstance(predictor, FullPredictor) else 0.0
-    return total_noise(predictor.observations, predictor.covariance) + jitter
+    return total_noise(predictor.observations.take(rows), predictor.covariance) + jitter
 
 
 def weight_runs(
@@ -82,7 +82,7 @@ def error_covariance(predictor: Predictor, coords: Floats, design: Floats) -> Fl
 def covariances_within(predictor: Predictor, coords: Floats, design: Floats) -> Floats:
     """The (b, s, s) error covariances inside each of b groups of s positions, given (b, s, d)."""
     count, size, dimension = coords.shape
-    model, sites, noise = predictor.covariance, predictor.observations.coords, None
+    model, sites = predictor.covariance, predictor.observations.coords
     result = prior_within(model, coords)
     step = max(_GROUPED_POSITIONS // size, 1)
     for groups in np.array_split(build_hierarchy(coords[:, 0]).order, -(-count // step)):
@@ -93,9 +93,9 @@ def covariances_within(predictor: Predictor, coords: Floats, design: Floats) -> 
         used, weights = _dense(on_values)
         partner = -model.between(places, sites[used])
         if not isinstance(predictor, FullPredictor):
-            noise = reading_noise(predictor) if noise is None else noise
             partner *= 2.0
-            partner += _product(model, sites[used], sites[used], weights).T + weights * noise[used]
+            partner += _product(model, sites[used], sites[used], weights).T
+            partner += weights * reading_noise(predictor, used)
         shape = (len(groups), size, -1)
         added = partner.reshape(shape) @ weights.reshape(shape).transpose(0, 2, 1)
         if unmatched.shape[1]:

@@ -2,7 +2,7 @@
 
 A wave of random phase whose frequency is drawn from a kernel's spectrum has exactly that kernel
 as its covariance. Conditioning removes the long waves and leaves the short ones, of which plain
-sampling would draw a handful and make stripes. So every octave gets the same number of waves,
+sampling would draw a handful and make stripes. So the waves are dealt out by octave,
 each with the variance of its own ring of the spectrum.
 """
 
@@ -17,8 +17,8 @@ from .data import Floats
 from .lanes import WIDTH, compiled, load, spread, store
 
 WAVES_IN_AN_OCTAVE = 128
-# A wider span of scales shares the waves of this many octaves.
-_MOST_OCTAVES = 20
+_MOST_WAVES = 20 * WAVES_IN_AN_OCTAVE
+_LEAST_SHARE = 0.15
 _SMOOTHNESS = {"exponential": 0.5, "matern32": 1.5, "matern52": 2.5}
 # The spherical spectrum is the reweighted one of an exponential kernel this many times shorter.
 _SPHERICAL_STAND_IN = 3.0
@@ -27,12 +27,12 @@ _GAUSSIAN_LIMIT = 8.5
 _GOLDEN = (math.sqrt(5.0) - 1.0) / 2.0
 _ROUNDER = 1.5 * 2.0**52
 # cos(πt) as a polynomial in t², to 5e-8 for |t| ≤ 1/2.
-_COSINE = tuple(
-    float(each)
-    for each in np.polynomial.Chebyshev.interpolate(lambda u: np.cos(np.pi * u**0.5), 4, [0, 0.25])
-    .convert(kind=np.polynomial.Polynomial)
-    .coef
-)
+_COSINE = np.polynomial.chebyshev.Chebyshev.interpolate(
+    lambda squared: np.cos(np.pi * np.sqrt(squared)), 4, [0.0, 0.25]
+).convert(kind=np.polynomial.Polynomial)
+# With its leading coefficient taken out, which saves a multiplication in nine.
+_LEADING = float(_COSINE.coef[4])
+_MONIC = tuple(float(each) / _LEADING for each in _COSINE.coef[:4])
 
 
 class Spectrum:
@@ -45,7 +45,9 @@ class Spectrum:
         if not 1 <= dimension <= 3:
             raise ValueError(f"Fields have one to three dimensions, not {dimension}")
         self._dimension = dimension
-        self._rings = [(each, _ring_edges(each, finest, widest)) for each in covariance.structures]
+        self._rings = [
+            (each, _ring_edges(each, covariance, finest, widest)) for each in covariance.structures
+        ]
 
     def draw(self, random: np.random.Generator) -> Floats:
         """One field, as a row for each wave: three frequencies, a phase and an amplitude."""
@@ -65,24 +67,46 @@ def evaluate(fields: list[Floats], coords: Floats) -> Floats:
     return out[:, :count]
 
 
-def _ring_edges(structure: Structure, finest: float, widest: float) -> Floats:
-    """Edges of the rings of horizontal frequency, as −log of the variance that lies beyond."""
-    length = structure.lengthscale
-    if structure.kernel == "spherical":
-        length /= _SPHERICAL_STAND_IN
+def _length(structure: Structure) -> float:
+    """The lengthscale of the kernel whose spectrum is sampled."""
+    return structure.lengthscale / (_SPHERICAL_STAND_IN if structure.kernel == "spherical" else 1.0)
+
+
+def _depth(structure: Structure, frequency: Floats) -> Floats:
+    """−log of the share of the variance beyond a horizontal frequency, in radians a lengthscale."""
+    if structure.kernel == "gaussian":
+        return 0.5 * frequency**2
+    smoothness = _SMOOTHNESS.get(structure.kernel, 0.5)
+    return smoothness * np.log1p(frequency**2 / (2.0 * smoothness))
+
+
+def _ring_variances(structure: Structure, edges: Floats) -> Floats:
+    """Between frequencies in radians a unit of length, with the anisotropy averaged out."""
+    depth = _depth(structure, edges * _length(structure) * math.sqrt(structure.anisotropy))
+    return structure.sill * np.exp(-depth[:-1]) * -np.expm1(-np.diff(depth)) + 1e-300
+
+
+def _ring_edges(structure: Structure, model: Covariance, finest: float, widest: float) -> Floats:
+    """The `_depth` of each edge of the rings that get a wave each."""
+    length = _length(structure)
     low = min(0.5, 2.0 * length / widest)
     high = max(4.0, math.pi * length / finest)
     if structure.kernel == "gaussian":
         high = _GAUSSIAN_LIMIT
-    count = round(WAVES_IN_AN_OCTAVE * min(math.log2(high / low), _MOST_OCTAVES))
-    even = np.arange(WAVES_IN_AN_OCTAVE) / WAVES_IN_AN_OCTAVE
-    squares = np.append(low**2 * even, np.geomspace(low**2, high**2, count + 1))
-    if structure.kernel == "gaussian":
-        return np.append(0.5 * squares, np.inf)
-    smoothness = _SMOOTHNESS.get(structure.kernel, 0.5)
-    edges = smoothness * np.log1p(squares / (2.0 * smoothness))
-    # The rings of the tail carry equal variances.
-    return np.concatenate([edges, edges[-1] - np.log1p(-even[1:]), [np.inf]])
+    octaves = np.linspace(math.log2(low), math.log2(high), 65)
+    frequency = 2.0**octaves / (length * math.sqrt(structure.anisotropy))
+    # Nested structures share an octave's waves by their variances in it.
+    everything = sum(_ring_variances(each, frequency) for each in model.structures)
+    share = np.maximum(_ring_variances(structure, frequency) / everything, _LEAST_SHARE)
+    # The survey has room for few of the longest waves, so fewer of them make the same picture.
+    density = WAVES_IN_AN_OCTAVE * share * np.where(frequency[1:] * widest < 8 * np.pi, 0.5, 1.0)
+    running = np.append(0.0, np.cumsum(density * np.diff(octaves)))
+    count = min(round(running[-1]), _MOST_WAVES)
+    middle = 2.0 ** np.interp(np.linspace(0.0, running[-1], count + 1), running, octaves)
+    # The disc inside and the tail outside are cut into rings of equal variance.
+    disc, tail = (np.arange(round(each)) / round(each) for each in density[[0, -1]])
+    edges = _depth(structure, np.append(low * np.sqrt(disc), middle))
+    return np.concatenate([edges, edges[-1] - np.log1p(-tail[1:]), [np.inf]])
 
 
 def _draw(structure: Structure, edges: Floats, random: np.random.Generator) -> Floats:
@@ -125,7 +149,7 @@ def _spherical_over_stand_in(frequency: Floats) -> Floats:
 def _sum_waves(waves: Floats, places: Floats, out: Floats) -> None:
     """Uses cos 2πt = 2 cos² πt − 1, which is smooth where t wraps round."""
     dimension, count = places.shape
-    c = _COSINE
+    c = _MONIC
     amplitudes = 0.0
     for wave in range(len(waves)):
         amplitudes += waves[wave, 4]
@@ -139,6 +163,6 @@ def _sum_waves(waves: Floats, places: Floats, out: Floats) -> None:
                 t += waves[wave, 2] * z
             t -= (t + _ROUNDER) - _ROUNDER
             u = t * t
-            cosine = c[0] + u * (c[1] + u * (c[2] + u * (c[3] + u * c[4])))
+            cosine = c[0] + u * (c[1] + u * (c[2] + u * (c[3] + u)))
             total += waves[wave, 4] * cosine * cosine
-        store(out, first, 2.0 * total - amplitudes)
+        store(out, first, 2.0 * _LEADING**2 * total - amplitudes)

@@ -18,7 +18,7 @@ from .data import Floats
 
 _DIRECT_PLACES = 3000
 _LEAF_PLACES = 400
-_ORDER = 6
+_ORDER = 7
 _STRIP = 256
 _NODES = np.cos(np.pi * (np.arange(_ORDER) + 0.5) / _ORDER)
 _TO_NODES = np.linalg.inv(np.polynomial.chebyshev.chebvander(_NODES, _ORDER - 1))
@@ -48,8 +48,8 @@ def _direct(model: Covariance, coords: Floats, weights: Floats) -> float:
     for start in range(0, len(coords), _STRIP):
         rows = slice(start, start + _STRIP)
         sums = weights[rows] @ model.between(coords[rows], coords[start:])
-        total += 2.0 * (sums @ weights[start:]) - sums[:_STRIP] @ weights[rows]
-    return float(total)
+        total += float(2.0 * (sums @ weights[start:]) - sums[:_STRIP] @ weights[rows])
+    return total
 
 
 class _Box:

@@ -128,7 +128,8 @@ class NodeLayout:
         self._space = space = field.survey.space
         if space.crs is None and crs is not None and crs.is_geographic:
             raise InputError(
-                "The polygons are in longitude and latitude, but the points have no CRS. Give --crs."
+                "The polygons are in longitude and latitude, but the points have no CRS. "
+                "Give --crs."
             )
         check_same_ground("the polygon layer", crs, space.crs, field.notes)
         self._to_survey = reprojection(crs, space.crs)

@@ -114,7 +114,8 @@ class Averager:
         results = []
         for first, last in itertools.pairwise(blocks.starts):
             own = slice(first, last)
-            block = Blocks(*(each[own] for each in blocks[:3]), np.array([0, last - first]))
+            coords, design, shares = (each[own] for each in blocks[:3])
+            block = Blocks(coords, design, shares, np.array([0, last - first]))
             results.append(self._transformed(block, extra[own]))
         mean, variance = np.transpose(results)
         return Prediction(mean, np.maximum(variance, 0.0))
@@ -146,18 +147,19 @@ class Averager:
             values, nodes = self._back_transformed(block, extra), np.arange(count)
             gaussian = self._sources.within(block.coords[None], block.design[None])[0]
             matrix = values.covariance(gaussian, nodes[:, None], nodes)
-            return shares @ values.mean, shares @ matrix @ shares
+            return float(shares @ values.mean), float(shares @ matrix @ shares)
 
         mean, variance, slope = 0.0, 0.0, np.empty(count)
         for start in range(0, count, _NODES_AT_ONCE):
             run = slice(start, start + _NODES_AT_ONCE)
             values = self._back_transformed(block, extra, run)
-            mean, slope[run] = mean + shares[run] @ values.mean, values.slope
+            mean, slope[run] = mean + float(shares[run] @ values.mean), values.slope
             for first in range(0, len(values.mean), _GROUP):
                 nodes = np.arange(first, min(first + _GROUP, len(values.mean)))
                 own = start + nodes
                 gaussian = self._sources.within(block.coords[None, own], block.design[None, own])
-                variance += shares[own] @ _higher_terms(values, gaussian[0], nodes) @ shares[own]
+                higher = _higher_terms(values, gaussian[0], nodes)
+                variance += float(shares[own] @ higher @ shares[own])
         variance += self._between_groups(block, extra, np.abs(shares * slope))
         return mean, variance + self._linear(block._replace(shares=shares * slope)).variance[0]
 

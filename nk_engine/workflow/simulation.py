@@ -127,7 +127,7 @@ class Realizations:
             geotiff_writer(staging.path(folder / _FILE), self._grid, bands, dtype, tags) as write,
         ):
             for first, block, values in blocks:
-                write(block, values, *[first] * (len(values) < count))
+                write(block, values, first)
         return folder / _FILE
 
     def _blocks(self) -> Generator[tuple[int, Block, Floats]]:
