@@ -53,25 +53,38 @@ def grid(**flags: Any) -> None:
 @click.option(
     "-o", "--output", required=True, metavar="FILE", help="A .csv, .gpkg, .xlsx, ... file."
 )
+@click.option(
+    "--covariance",
+    metavar="FILE",
+    help="Also write, as a CSV, the covariance of the prediction errors between point targets.",
+)
 @layer_options
 @shared_options
 def predict(**flags: Any) -> None:
     """Predict at points, or the mean over each polygon."""
     from ..geo.result_tables import check_table_path, write_table
     from ..geo.staging import Staging
-    from ..workflow.points import predict_rows
+    from ..workflow.points import open_targets, predict_rows
     from ..workflow.summary import describe
     from .arguments import Arguments
 
     arguments = Arguments(flags)
     path, outputs = Path(flags["output"]), arguments.outputs()
     check_table_path(path)
-    staging = Staging([path], overwrite=arguments.overwrite, inputs=arguments.inputs())
-    field = arguments.job().fit()
-    result = predict_rows(field, flags["at"], outputs)
+    files = {"predictions": path}
+    if flags["covariance"] is not None:
+        files["covariance"] = Path(flags["covariance"])
+    staging = Staging([*files.values()], overwrite=arguments.overwrite, inputs=arguments.inputs())
+    job = arguments.job()
+    targets = open_targets(flags["at"], job.survey, arguments.notes)
+    field = job.fit()
     with staging:
-        write_table(result, staging.path(path), arguments.notes)
-    arguments.console.done(describe(field), {"predictions": path})
+        if "covariance" in files:
+            from ..workflow.joint import error_covariance, write_covariance
+
+            write_covariance(error_covariance(field, targets), staging.path(files["covariance"]))
+        write_table(predict_rows(field, targets, outputs), staging.path(path), arguments.notes)
+    arguments.console.done(describe(field), files)
 
 
 @click.command()

@@ -41,7 +41,7 @@ class PolygonSource:
         )
         self.categorical = categorical or table.is_text(name)
         values = _column(table, name, self.categorical, notes)
-        self._values = np.append(values, None if self.categorical else np.nan)
+        self._values = np.append(values, np.array([None], dtype=values.dtype))
         self._finder = PolygonFinder(layer, points.crs)
 
     def sample(self, xy: Floats) -> Any:
@@ -124,7 +124,7 @@ def classes_of(name: str, labels: Any) -> tuple[str, ...]:
 
 
 def _column(table: PointTable, name: str, categorical: bool, notes: Notes) -> Any:
-    return table.labels(name) if categorical else table.numbers(name, notes)
+    return table.labels(name, notes) if categorical else table.numbers(name, notes)
 
 
 def _open(

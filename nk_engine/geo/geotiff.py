@@ -32,7 +32,7 @@ def storage_type(values: Floats) -> str:
 @contextmanager
 def geotiff_writer(
     path: Path, grid: Grid, bands: Sequence[str], dtype: str, tags: Mapping[str, str]
-) -> Iterator[Callable[[Block, Any], None]]:
+) -> Iterator[Callable[..., None]]:
     """Yields a function that writes a block's (bands, rows, columns) values. NaN is nodata."""
     import rasterio
     from rasterio.errors import RasterioIOError
@@ -64,9 +64,10 @@ def geotiff_writer(
             raster.descriptions = tuple(bands)
             raster.update_tags(**tags)
 
-            def write(block: Block, values: Any) -> None:
+            def write(block: Block, values: Any, first_band: int = 0) -> None:
                 window = tuple((each.start, each.stop) for each in block)
-                raster.write(values.astype(dtype, copy=False), window=window)
+                indexes = list(range(first_band + 1, first_band + 1 + len(values)))
+                raster.write(values.astype(dtype, copy=False), indexes, window=window)
 
             yield write
         whole = _is_whole(path)

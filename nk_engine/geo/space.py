@@ -178,7 +178,7 @@ def _globe(lonlat: Floats, crs: CRS) -> Globe:
     directions = _directions(lonlat)
     x, y, z = directions.mean(axis=0)
     # Rounded, so that the order of the rows cannot move it.
-    centre = np.round(np.degrees([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))]), 5)
+    centre: Any = np.round(np.degrees([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))]), 5)
     nearest = (directions @ _directions(centre[None])[0]).min()
     radius = float(np.degrees(np.arccos(np.clip(nearest, -1.0, 1.0))))
     return Globe(crs, (float(centre[0]), float(centre[1])), radius)

@@ -42,7 +42,7 @@ def build_hierarchy(positions: Floats) -> Hierarchy:
         upper,
     )
     nodes = _grow(tree)
-    return Hierarchy(tree.order, tree.positions, *(array[:nodes] for array in tree[2:]))
+    return Hierarchy._make([tree.order, tree.positions, *(array[:nodes] for array in tree[2:])])
 
 
 @compiled

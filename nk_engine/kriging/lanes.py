@@ -164,13 +164,13 @@ _define("fmul", operator.mul, operator.imul)
 _define("fdiv", operator.truediv, operator.itruediv)
 
 # `load` and `store` take a flat offset into a C-ordered float64 array, and check no bounds.
-load: Callable[[Any, int], Lanes] = _load
-store: Callable[[Any, int, Lanes], None] = _store
-spread: Callable[[float], Lanes] = _spread
-root: Callable[[Lanes], Lanes] = _root
-smaller: Callable[[Lanes, Lanes], Lanes] = _smaller
+load: Any = _load
+store: Any = _store
+spread: Any = _spread
+root: Any = _root
+smaller: Any = _smaller
 # 2**n, from floats whose low bits hold the integers n.
-power_of_two: Callable[[Lanes], Lanes] = _power_of_two
+power_of_two: Any = _power_of_two
 
 
 def aligned_zeros(rows: int, columns: int = WIDTH) -> Any:

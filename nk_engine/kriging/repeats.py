@@ -51,11 +51,11 @@ def merge_sites(observations: Observations, noise: Floats, site: Integers) -> Ob
 
     def means(columns: Floats) -> Floats:
         sums = [np.bincount(site, weight * column) for column in columns.T]
-        return np.array(sums).reshape(len(sums), len(precision)).T
+        return np.array(sums, dtype=np.float64).reshape(len(sums), len(precision)).T
 
     return Observations(
         anchor + means(observations.coords - anchor[site]),
-        np.bincount(site, weight * observations.values),
+        means(observations.values[:, None])[:, 0],
         1.0 / precision,
         means(observations.design),
     )

@@ -31,6 +31,7 @@ class Evaluator:
         self.threads = field.runtime.threads
         seconds = seconds_a_target(field.method, len(field.survey))
         self.block_targets = int(np.clip(_BLOCK_SECONDS / seconds, 256, 512**2))
+        self.went_negative = False
         self._typical_error = 0.0
         if outputs.variance_of == "measurement":
             self._typical_error = float(np.median(field.observations.error_variance))
@@ -59,6 +60,8 @@ class Evaluator:
         """The layers for a Gaussian in transformed space, offset included."""
         transform, outputs = self.field.transform, self.outputs
         mean, variance = transform.moments(gaussian)
+        if (mean < 0.0).any():
+            self.went_negative = True
         values = [mean, variance]
         if outputs.sd:
             values.append(np.sqrt(variance))
@@ -119,6 +122,13 @@ def evaluating(
             evaluator.block_targets = min(evaluator.block_targets, 256**2)
             yield evaluator
     evaluator.targets.report(what)
+    values = field.survey.values
+    if evaluator.went_negative and values.min() >= 0.0:
+        cure = "log" if values.min() > 0.0 else "yeo-johnson"
+        field.notes.warn(
+            f"Some {what} are predicted below 0, though no reading is. If the quantity cannot be "
+            f"negative, use --transform {cure}."
+        )
 
 
 def spread_out(values: Floats, where: Booleans) -> Floats:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..geo.reading import PointTable, holds_polygons, read_table
+from ..geo.reading.readings import as_variance
 from ..geo.result_tables import to_geodataframe
 from ..geo.space import check_same_ground, reprojection
 from ..kriging.data import Floats, Integers
@@ -24,22 +25,32 @@ if TYPE_CHECKING:
     from geopandas import GeoDataFrame
 
 
+def open_targets(source: Any, survey: Survey, notes: Notes) -> Any:
+    """Point targets as a table, polygons as they came. Lets a bad file be found before the fit."""
+    if isinstance(source, PointTable):
+        return source
+    if isinstance(source, np.ndarray | list | tuple):
+        source = _frame_of(source)
+    elif holds_polygons(source):
+        return source
+    options = survey.table.options
+    default = options.crs or survey.table.crs or "none"
+    own = replace(options, crs=None, layer=None)
+    try:
+        detected = replace(own, encoding=None, separator=None)
+        return read_table(source, detected, notes, default_crs=default)
+    except InputError:
+        # These two flags describe the survey's file, so they serve only if detection fails.
+        if own.encoding is None and own.separator is None:
+            raise
+        return read_table(source, own, notes, default_crs=default)
+
+
 def read_targets(source: Any, survey: Survey, notes: Notes) -> tuple[PointTable, Floats]:
     """The targets' table, and their positions in the survey's CRS."""
-    crs, options = survey.table.crs, survey.table.options
-    if hasattr(source, "to_frame") and hasattr(source, "crs"):
-        source = source.to_frame("geometry")
-    elif isinstance(source, np.ndarray | list | tuple):
-        source = _frame_of(source)
-    own = replace(options, crs=None, layer=None, encoding=None, decimal=None, separator=None)
-    default = "none" if crs is None else crs
-    try:
-        table = read_table(source, own, notes, default_crs=default)
-    except InputError:
-        if own.x is None and own.y is None:
-            raise
-        # --x and --y describe the survey, and the targets may well use the usual names.
-        table = read_table(source, replace(own, x=None, y=None), notes, default_crs=default)
+    table, crs = open_targets(source, survey, notes), survey.table.crs
+    if not isinstance(table, PointTable):
+        raise InputError("The targets are polygons, and this needs points. Give a point layer.")
     if crs is None and table.crs is not None and table.crs.is_geographic:
         raise InputError(
             "The targets are in longitude and latitude, but the points have no CRS. Give --crs."
@@ -60,7 +71,8 @@ def covariate_columns(table: PointTable, field: Field) -> dict[str, Floats]:
 
 def predict_rows(field: Field, source: Any, outputs: Outputs) -> GeoDataFrame:
     """The rows of `source`, points or polygons, in order and with the layers as new columns."""
-    if not isinstance(source, np.ndarray | list | tuple) and holds_polygons(source):
+    source = open_targets(source, field.survey, field.notes)
+    if not isinstance(source, PointTable):
         from .areas import predict_polygons
 
         return predict_polygons(field, source, outputs)
@@ -116,19 +128,19 @@ def _target_errors(table: PointTable, field: Field) -> Floats | None:
     errors = table.numbers(name, field.notes) if found else np.full(len(table), np.nan)
     if (errors < 0).any():
         raise InputError(
-            f"The targets' error '{name}' is negative at {table.describe_row(np.argmax(errors < 0))}."
-            " An error is 0 or more: correct or empty it."
+            f"The targets' error '{name}' is negative at "
+            f"{table.describe_row(int(np.argmax(errors < 0)))}. An error is 0 or more: "
+            "correct or empty it."
         )
     if np.isnan(errors).any():
         field.notes.info(
-            f"{np.isnan(errors).sum():,} targets have no '{name}', and take the survey's median error."
+            f"{np.isnan(errors).sum():,} targets have no '{name}', and take the survey's "
+            "median error."
         )
     return errors
 
 
 def _variance(errors: Floats, values: Floats, field: Field) -> Floats:
-    from ..geo.reading.readings import as_variance
-
     return as_variance(errors, values, field.survey.columns.error_type or "sd")
 
 

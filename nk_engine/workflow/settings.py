@@ -102,6 +102,11 @@ class Outputs:
     def __post_init__(self) -> None:
         require_choice("--variance-of", self.variance_of, VARIANCES)
         require_choice("--support", self.support, SUPPORTS)
+        if (self.support, self.variance_of) == ("cell", "measurement"):
+            raise InputError(
+                "A measurement is made at a point, not over a cell. Leave out --support cell or "
+                "--variance-of measurement."
+            )
         if not all(0.0 < each < 1.0 for each in self.quantiles):
             raise InputError("--quantile lies between 0 and 1: for the 95th percentile give 0.95.")
         if not all(math.isfinite(each) for each in self.exceed):

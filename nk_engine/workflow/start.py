@@ -48,9 +48,11 @@ def _columns_with(saved: SavedModel, given: Columns, table: PointTable, notes: N
         else:
             notes.info(f"Errors come from '{stored.error}', as in the saved model.")
             given = replace(given, error=stored.error)
-    if given.error and given.error_type is None and stored.error is not None:
-        if table.find(given.error) == table.find(stored.error):
-            given = replace(given, error_type=stored.error_type)
+    same_error = (
+        given.error and stored.error and table.find(given.error) == table.find(stored.error)
+    )
+    if same_error and given.error_type is None:
+        given = replace(given, error_type=stored.error_type)
 
     by_name = {each.name: each for each in stored.covariates}
     if not given.covariates and by_name:

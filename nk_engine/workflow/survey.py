@@ -92,8 +92,9 @@ def groups_of(table: PointTable, column: str, rows: Integers) -> Integers:
     blank = np.flatnonzero(pd.isna(labels))
     if len(blank):
         raise InputError(
-            f"Column '{table.column(column)}' names no group at {table.describe_row(rows[blank[0]])}"
-            f" ({len(blank):,} such rows). Give every point a group."
+            f"Column '{table.column(column)}' names no group at "
+            f"{table.describe_row(rows[blank[0]])} ({len(blank):,} such rows). "
+            "Give every point a group."
         )
     return pd.factorize(labels, sort=True)[0].astype(np.int64)
 
@@ -105,7 +106,7 @@ def _present(request: CovariateRequest, values: Any, notes: Notes) -> Any:
         raise InputError(f"Covariate '{request.name}' has no value at any of the points. {cure}")
     if not present.all():
         notes.warn(
-            f"Left out {np.count_nonzero(~present):,} of {len(present):,} points that have no value "
-            f"for covariate '{request.name}'."
+            f"Left out {np.count_nonzero(~present):,} of {len(present):,} points that have no "
+            f"value for covariate '{request.name}'."
         )
     return present

@@ -18,8 +18,9 @@ from .tiles import MARGIN, Tiles, in_gap
 SUB_MODELS = 192
 # A cluster with more points than this is represented by an even sample of them.
 MEMBERS = 12
-# The nearest sub-models, which a tile keeps without asking what they add.
-CORE = 48
+# The nearest sub-models, which a tile keeps without asking what they add: at least CORE, and
+# at least RING beyond the points where it has weight, which might fall between its probes.
+CORE, RING = 48, 16
 # Stricter in gaps, where tiles that disagree would show against a smooth map.
 WORTHWHILE, WORTHWHILE_IN_GAPS = 0.01, 0.002
 
@@ -140,7 +141,7 @@ def _fill(
                 rank += (gaps[other] < gaps[each]) | ((gaps[other] == gaps[each]) & (other < each))
             by_gap[rank] = each
             inside += gaps[each] == 0.0
-        core[tile] = min(max(CORE, inside), count)
+        core[tile] = min(max(CORE, inside + RING), count)
         first[tile + 1] = first[tile] + count
 
         for rank in range(count):

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
@@ -11,12 +10,12 @@ import numpy as np
 
 from ..covariance import Covariance
 from ..data import Floats, Observations, Prediction, TrendEstimate, Weights
-from ..lanes import WIDTH
 from ..repeats import total_noise
-from ..trend import with_trend
+from ..trend import drift_variance, with_trend
 from .batch import Batch
 from .blend import Shares, home_tiles, share_targets
 from .neighbourhoods import find_neighbourhoods
+from .probes import place_probes
 from .survey import pool_survey
 from .system import Sites
 from .tiles import build_tiles
@@ -116,7 +115,7 @@ class TiledPredictor:
         return Weights(on_values, design - on_values @ self.observations.design, self.trend)
 
     def leave_one_out(self, threads: int = 1) -> Prediction:
-        """Each original reading's noise-free value from the others in its own tile; β is kept."""
+        """Each original reading's noise-free value from the others in its own tile."""
         out = np.zeros((len(self.observations), self._columns.shape[1] + 1))
 
         def fill(shares: Shares) -> None:
@@ -138,7 +137,14 @@ class TiledPredictor:
         variance /= 1.0 + variance * others
         smoothed += (shared * variance)[:, None] * (evidence - others[:, None] * smoothed)
         explained = self.covariance.sill - variance
-        return with_trend(smoothed, explained, self._readings.design, self.trend, self.covariance)
+        values, design = self._readings.values, self._readings.design
+        mean = with_trend(smoothed, explained, design, self.trend, self.covariance).mean
+        # Last, the reading's own pull on β is taken out. V is approximate, hence the cap.
+        total = variance + self._noise
+        kept = 1.0 - np.minimum(drift_variance(self.trend, design - smoothed[:, 1:]) / total, 0.9)
+        return Prediction(
+            values - (values - mean) / kept, np.maximum(total / kept - self._noise, 0.0)
+        )
 
     def _residuals_and_design(self, observations: Observations) -> Floats:
         residuals = observations.values - observations.design @ self.trend.coefficients
@@ -149,13 +155,10 @@ class TiledPredictor:
 
     def _batch(self, shares: Shares) -> Batch:
         lower, upper = self._tiles.lower[shares.tiles], self._tiles.upper[shares.tiles]
-        dimension = lower.shape[1]
-        positions = lower[:, None] + _probe_pattern(dimension) * (upper - lower)[:, None]
-        probes = self._survey.frame.coords(positions.reshape(-1, dimension))
         return Batch(
             shares,
             find_neighbourhoods(self._survey.points, self._tiles, shares.tiles),
-            self.covariance.scaled(probes if self._snap is None else self._snap(probes)),
+            self.covariance.scaled(place_probes(lower, upper, self._survey.frame, self._snap)),
         )
 
 
@@ -181,12 +184,3 @@ def _runs(shares: Shares) -> Iterator[Shares]:
     for first in range(0, len(shares.tiles), _TILES_IN_A_BATCH):
         tiles = shares.tiles[first : first + _TILES_IN_A_BATCH]
         yield shares._replace(tiles=tiles, starts=shares.starts[first : first + len(tiles) + 1])
-
-
-def _probe_pattern(dimension: int) -> Floats:
-    """`WIDTH` positions spread over the unit box, which stand for a tile's targets."""
-    if dimension == 2:
-        return np.array(list(itertools.product(np.linspace(0.0, 1.0, 4), repeat=2)))
-    corners = (np.arange(WIDTH)[:, None] >> np.arange(dimension)) & 1
-    inward = np.where(np.arange(WIDTH) < WIDTH // 2, 0.0, 0.3)[:, None]
-    return np.abs(corners - inward)

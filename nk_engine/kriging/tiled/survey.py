@@ -15,7 +15,7 @@ from ..repeats import merge_sites, number_sites, total_noise
 _RESOLUTION = 2.0**-30
 # A cluster becomes one reading at its centre when these are small beside the noise of its mean:
 # the field's variation within it, and the variance of (its mean − the field at its centre).
-_VARIATION, _MISPLACEMENT = 0.1, 0.01
+_VARIATION, _MISPLACEMENT = 0.05, 0.01
 # Rebuilding the tree is only worth it if pooling leaves at most this fraction of the readings.
 _WORTH_POOLING = 0.9
 
@@ -102,7 +102,7 @@ def _pools(points: Hierarchy, noise: Floats, covariance: Covariance, frame: Fram
     misplacement = 2.0 * variation - _semivariance(np.sqrt(2.0) * radii, covariance, frame)
     # The noise that each radius needs. Pools also stay small beside the range.
     needed = np.maximum.accumulate(np.maximum(variation / _VARIATION, misplacement / _MISPLACEMENT))
-    reach = radii[variation <= 0.01 * covariance.sill].max(initial=0.0)
+    reach = radii[variation <= 0.005 * covariance.sill].max(initial=0.0)
     candidates = np.flatnonzero((radius <= reach) & (exact[points.stop] == exact[points.start]))
     pooled = candidates[np.interp(radius[candidates], radii, needed) * precision[candidates] <= 1.0]
 

@@ -50,7 +50,7 @@ def build_tiles(points: Hierarchy) -> Tiles:
             tiles, points, np.empty((2, dimension)), np.empty(len(points.child) + 1, dtype=np.int64)
         )
         if nodes:
-            return Tiles(*(array[:nodes] for array in tiles))
+            return Tiles._make(array[:nodes] for array in tiles)
         room *= 4
 
 
@@ -112,7 +112,7 @@ def _has_gap(tiles: Tiles, tile: int, points: Hierarchy, box: Floats, stack: Int
 
 
 @compiled
-def _holds_over(points: Hierarchy, box: Floats, limit: int, stack: Integers) -> bool:
+def _holds_over(points: Hierarchy, box: Floats, limit: np.int64, stack: Integers) -> bool:
     """Whether more than `limit` points lie between the corners ``box[0]`` and ``box[1]``."""
     _, positions, start, stop, child, lower, upper = points
     stack[0] = 0
@@ -136,4 +136,4 @@ def _holds_over(points: Hierarchy, box: Floats, limit: int, stack: Integers) -> 
                     position = positions[point, axis]
                     inside &= (position >= box[0, axis]) & (position <= box[1, axis])
                 count += inside
-    return count > limit
+    return bool(count > limit)
