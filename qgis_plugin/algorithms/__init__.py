@@ -1,0 +1,1 @@
+"""The Processing provider: from QGIS layers to the engine, and back."""

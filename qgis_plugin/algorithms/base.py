@@ -1,0 +1,121 @@
+"""What every algorithm shares: its description, and its course from parameters to results."""
+
+from __future__ import annotations
+
+import shutil
+import tempfile
+from html import escape
+from pathlib import Path
+from typing import Any
+
+from qgis.core import QgsProcessingAlgorithm, QgsProcessingException, QgsProcessingUtils
+from qgis.PyQt.QtGui import QIcon
+
+from ..engine.location import find_engine
+from ..problems import Problem
+from . import result_options as results
+from .choices import Choices, is_given
+from .data_options import CLEANING, COVARIATES, READINGS
+from .model_options import MODEL, RUNNING
+from .option import Option
+from .parameters import definition
+from .run import Run
+
+ICON = str(Path(__file__).resolve().parents[1] / "icon.svg")
+SHARED = (*COVARIATES, *MODEL, *CLEANING, *RUNNING)
+# Any command's message may name any of these.
+KNOWN = (
+    *READINGS,
+    *SHARED,
+    *results.GRID,
+    *results.UNCERTAINTY,
+    *results.VALIDATION,
+    results.SUPPORT,
+    results.TARGETS,
+    results.REALIZATIONS,
+    results.SD,
+)
+
+
+class Described(QgsProcessingAlgorithm):
+    command = ""
+    title = ""
+    purpose = ""
+    options: tuple[Option, ...] = ()
+
+    def name(self) -> str:
+        return self.command
+
+    def displayName(self) -> str:
+        return self.title
+
+    def shortDescription(self) -> str:
+        return self.purpose.split(". ")[0].rstrip(".") + "."
+
+    def shortHelpString(self) -> str:
+        main = [each for each in self.options if not each.advanced]
+        lines = [f"<b>{escape(each.label)}</b>: {escape(each.help)}" for each in main]
+        hint = "Rest the pointer on an advanced parameter to see its help."
+        return "\n".join([escape(self.purpose), *lines, hint])
+
+    def tags(self) -> list[str]:
+        return ["kriging", "interpolation", "geostatistics", "variogram", "uncertainty"]
+
+    def icon(self) -> Any:
+        return QIcon(ICON)
+
+    def createInstance(self) -> Any:
+        return type(self)()
+
+    def initAlgorithm(self, configuration: Any = None) -> None:
+        for option in self.options:
+            self.addParameter(definition(option))
+
+
+class EngineAlgorithm(Described):
+    """Runs the engine's command of the same name."""
+
+    def compute(self, run: Run, parameters: Any, context: Any) -> dict[str, Any]:
+        raise NotImplementedError
+
+    def prepareAlgorithm(self, parameters: Any, context: Any, feedback: Any) -> bool:
+        # Raised here, a message would reach scripts only as "There were errors".
+        self._problem = None
+        try:
+            self._engine = find_engine().require()
+            self._choices = Choices(self, self.options, parameters, context)
+        except Problem as problem:
+            self._problem = str(problem)
+        return True
+
+    def processAlgorithm(self, parameters: Any, context: Any, feedback: Any) -> dict[str, Any]:
+        if self._problem is not None:
+            raise QgsProcessingException(self._problem)
+        folder = None
+        try:
+            folder = Path(tempfile.mkdtemp(prefix="nkrige-", dir=QgsProcessingUtils.tempFolder()))
+            run = Run(self._engine, self._choices, KNOWN, folder, feedback)
+            outputs = self.compute(run, parameters, context)
+        except Problem as problem:
+            raise QgsProcessingException(str(problem)) from None
+        except OSError as error:
+            raise QgsProcessingException(
+                f"A working file could not be written: {error.strerror or error}. Make room, or "
+                "choose another temporary folder under Settings ▸ Options ▸ Processing ▸ General."
+            ) from None
+        finally:
+            del self._choices  # This lets go of the input files.
+            if folder is not None:
+                shutil.rmtree(folder, ignore_errors=True)
+        feedback.setProgress(100)
+        return outputs
+
+    def destination(self, option: Option, parameters: Any, context: Any, needed: bool) -> str:
+        """The file for a result: a temporary one if it is `needed`, else empty if it is skipped."""
+        if not is_given(parameters.get(option.name)):
+            if not needed:
+                return ""
+            parameters = {option.name: "TEMPORARY_OUTPUT"}
+        if option.kind.endswith("raster"):
+            return self.parameterAsOutputLayer(parameters, option.name, context)
+        return self.parameterAsFileOutput(parameters, option.name, context)

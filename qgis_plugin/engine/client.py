@@ -1,0 +1,96 @@
+"""One command of the engine: its events as they come, and its failure in plain words."""
+
+from __future__ import annotations
+
+import json
+import re
+from pathlib import Path
+from typing import Any, Callable, NamedTuple, Sequence
+
+from ..problems import Problem
+from . import location, process
+
+_DAMAGED = re.compile(r"No module named|^\S*(Import|ModuleNotFound)Error|^Fatal Python error", re.M)
+_UNKNOWN_WORDS = re.compile(r"No such (option|command)")
+
+
+class Refusal(Problem):
+    """The engine's own message about the input, which still names command-line flags."""
+
+
+class Answer(NamedTuple):
+    summary: dict[str, str]
+    printed: dict[str, Any]
+
+
+def run_engine(
+    engine: location.Engine,
+    words: Sequence[str],
+    folder: Path,
+    cancelled: Callable[[], bool],
+    on_event: Callable[[dict[str, Any]], None] | None = None,
+) -> Answer:
+    last: dict[str, dict[str, Any]] = {}
+
+    def hear(line: str) -> None:
+        event = _as_object(line)
+        if "event" in event:
+            last[event["event"]] = event
+            if on_event is not None:
+                on_event(event)
+
+    command = [engine.python, "-m", "nk_engine", *words, "--progress=json"]
+    try:
+        finished = process.run(command, folder, cancelled, hear)
+    except OSError as error:
+        raise _unusable(engine, error.strerror or str(error)) from None
+    if finished.status == 0:
+        printed = _as_object("\n".join(finished.output))
+        if "done" not in last and not printed:
+            raise _unusable(engine, "it gave no answer")
+        return Answer(last.get("done", {}).get("summary", {}), printed)
+    if finished.status == 2 and "error" in last:
+        raise Refusal(last["error"]["message"])
+    said = [line for line in finished.errors if not _as_object(line)]
+    raise _failure(engine, finished._replace(errors=said))
+
+
+def _failure(engine: location.Engine, finished: process.Finished) -> Problem:
+    said, status = "\n".join(finished.errors), finished.status
+    if _DAMAGED.search(said):
+        return _unusable(engine, finished.last_words())
+    if _UNKNOWN_WORDS.search(said):
+        return _unusable(engine, "its engine is older than the plugin")
+    if status == 2:
+        return Refusal(finished.last_words())
+    if "Traceback" in said:
+        return Problem(
+            "The engine failed unexpectedly, and nothing was written. This is a fault in the "
+            f"software; if you report it, include these lines:\n{finished.last_words(12)}"
+        )
+    return Problem(
+        f"The engine was stopped from outside or crashed (status {status}), and nothing was "
+        "written. The usual cause is a lack of memory: close other programs, or use fewer "
+        f"“Processor cores”, and run again. {finished.last_words()}".strip()
+    )
+
+
+def _unusable(engine: location.Engine, why: str) -> Problem:
+    if engine.named_by:
+        source = location.bundled_source()
+        what = "the project's folder" if source is None else f"'{source}'"
+        return Problem(
+            f"{engine.named_by} names '{engine.python}', which cannot run the Kriging engine "
+            f"({why}). Install {what} into that Python with pip, or clear the name so that the "
+            "plugin uses an engine of its own."
+        )
+    location.mark_broken()
+    return Problem(f"The Kriging engine is damaged ({why}). {location.HOW_TO_SET_UP}")
+
+
+def _as_object(text: str) -> dict[str, Any]:
+    try:
+        found = json.loads(text)
+    except ValueError:
+        return {}
+    return found if isinstance(found, dict) else {}

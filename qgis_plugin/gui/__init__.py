@@ -1,0 +1,1 @@
+"""The guided dialog, which runs the Processing algorithms in the background."""

@@ -1,0 +1,151 @@
+"""The manual's walk-through in the QGIS desktop, from the zip and an empty profile.
+
+QGIS runs this with --code. WALK_ZIP names the zip, and WALK_FOLDER receives the screenshots and
+`outcome.txt`, which is empty if all went well.
+"""
+
+import os
+import time
+import traceback
+from pathlib import Path
+
+import pyplugin_installer
+import qgis.utils
+from qgis.core import QgsApplication, QgsProject
+from qgis.PyQt.QtCore import QEventLoop, Qt, QTimer
+from qgis.PyQt.QtTest import QTest
+from qgis.PyQt.QtWidgets import QMessageBox, QToolBar
+
+FOLDER = Path(os.environ["WALK_FOLDER"])
+iface = qgis.utils.iface
+errors = []
+qgis.utils.showException = lambda *error, **_: errors.extend(traceback.format_exception(*error[:3]))
+
+
+def pause(seconds):
+    loop = QEventLoop()
+    QTimer.singleShot(int(1000 * seconds), loop.quit)
+    loop.exec()
+
+
+def wait_until(condition):
+    deadline = time.monotonic() + 900
+    while not condition():
+        assert time.monotonic() < deadline, "Waited in vain."
+        pause(0.1)
+
+
+def shoot(widget, name):
+    pause(0.7)
+    wait_until(lambda: not iface.mapCanvas().isDrawing())
+    widget.grab().save(str(FOLDER / f"qgis-{name}.png"))
+
+
+def press(dialog, button=None):
+    if button is not None:
+        QTest.mouseClick(button, Qt.MouseButton.LeftButton)
+    wait_until(lambda: dialog.job is None and not dialog.preview.pending)
+
+
+def agree():
+    question = QgsApplication.activeModalWidget()
+    question.grab().save(str(FOLDER / "qgis-question.png"))
+    question.button(QMessageBox.StandardButton.Yes).click()
+
+
+def set_up(dialog):
+    shoot(dialog, "first-use")
+    QTimer.singleShot(1000, agree)
+    dialog.banner.button.click()
+    wait_until(lambda: dialog.job is None or dialog.progress.value() > 20)
+    shoot(dialog, "setting-up")
+    press(dialog)
+    assert "The engine is ready" in dialog.messages.toPlainText(), dialog.messages.toPlainText()
+
+
+def walk():
+    window = iface.mainWindow()
+    window.setGeometry(0, 0, 1100, 680)
+    for toolbar in window.findChildren(QToolBar):
+        if toolbar.objectName() not in ("mMapNavToolBar", "mPluginToolBar", "mFileToolBar"):
+            toolbar.setVisible(toolbar.isVisible() and toolbar.parent() is not window)
+    pyplugin_installer.instance().installFromZipFile(os.environ["WALK_ZIP"])
+    plugin = qgis.utils.plugins["nested_kriging"]
+    assert plugin.action in iface.rasterMenu().actions()
+    assert plugin.action in iface.pluginToolBar().actions()
+    plugin.action.trigger()
+    dialog = plugin.dialog
+    if "NKRIGE_PYTHON" not in os.environ:
+        set_up(dialog)
+
+    press(dialog, dialog.banner.button)  # By now it adds the sample layers.
+    pause(0.5)
+    project = QgsProject.instance()
+    dialog.data.value.setField("dose")
+    dialog.data.error.setField("dose_sd")
+    for item in dialog.covariates.items:
+        of_points = item.parent() and item.parent().text(0) == "Fields of the points"
+        if item.text(0) in ("dem (raster)", "rock") and not of_points:
+            item.setCheckState(0, Qt.CheckState.Checked)
+    dialog.map.mask.setLayer(project.mapLayersByName("boundary")[0])
+    press(dialog)
+    press(dialog, dialog.model.fit)
+    shoot(dialog, "dialog")
+    press(dialog, dialog.model.check)
+    shoot(dialog, "cross-validation")
+    press(dialog, dialog.make)
+    shoot(dialog, "done")
+    (prediction,), (variance,) = (
+        project.mapLayersByName(f"dose {name}") for name in ("prediction", "variance")
+    )
+    assert prediction.renderer().type() == variance.renderer().type() == "singlebandpseudocolor"
+    iface.messageBar().clearWidgets()
+    for name in ("dem", "geology"):
+        node = project.layerTreeRoot().findLayer(project.mapLayersByName(name)[0])
+        node.setItemVisibilityChecked(False)
+        node.setExpanded(False)
+    iface.mapCanvas().setExtent(prediction.extent().buffered(150))
+    iface.mapCanvas().refresh()
+    shoot(window, "map")
+    project.layerTreeRoot().findLayer(prediction).setItemVisibilityChecked(False)
+    project.layerTreeRoot().findLayer(variance).setItemVisibilityChecked(True)
+    shoot(window, "variance")
+
+    dialog.model.inputs["ANISOTROPY"].setText("0.5")
+    dialog.model.inputs["AZIMUTH"].setText("30")
+    QTest.keyClick(dialog.model.inputs["AZIMUTH"], Qt.Key.Key_Return)
+    shoot(dialog, "refitting")
+    press(dialog)
+    shoot(dialog, "held")
+
+    dialog.more.click()
+    form = dialog.form
+    form.resize(1000, 900)
+    shoot(form, "form")
+    form.runAlgorithm()
+    wait_until(lambda: len(project.mapLayersByName("dose prediction")) == 2)
+    shoot(form, "form-log")
+    shoot(window, "form-result")
+    assert all(
+        layer.renderer().type() == "singlebandpseudocolor"
+        for layer in project.mapLayersByName("dose variance")
+    )
+    form.close()
+
+    dialog.model.fit.click()
+    assert qgis.utils.unloadPlugin("nested_kriging")
+    wait_until(lambda: not QgsApplication.taskManager().countActiveTasks())
+    project.clear()
+    pause(0.5)
+
+
+def main():
+    try:
+        walk()
+    except Exception:
+        errors.append(traceback.format_exc())
+    (FOLDER / "outcome.txt").write_text("".join(errors), encoding="utf-8")
+    os._exit(0)
+
+
+QTimer.singleShot(500, main)
