@@ -6,7 +6,9 @@ import os
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from inspect import currentframe
 from pathlib import Path
+from traceback import walk_stack
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -38,6 +40,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from pandas import DataFrame
 
+    from .geo.grid import Grid
     from .kriging.covariance import Covariance
     from .kriging.data import Floats
     from .workflow.simulation import Realizations
@@ -253,7 +256,7 @@ class NestedKriging:
             raise InputError("This model has no data yet. Call fit(points, value=...) first.")
         return self._fitted
 
-    def _plan(self, request: GridRequest) -> Any:
+    def _plan(self, request: GridRequest) -> Grid:
         survey = self._field.survey
         require_sources(survey)
         return plan_grid(request, survey.xy, survey.space, self._field.notes)
@@ -261,7 +264,12 @@ class NestedKriging:
 
 def _warn(note: Note) -> None:
     if note.level == "warning":
-        warnings.warn(note.text, KrigingWarning, stacklevel=2)
+        # The warning should point at the caller's line, however deep in the engine it arose.
+        packages = [
+            frame.f_globals.get("__package__") or "" for frame, _ in walk_stack(currentframe())
+        ]
+        ours = [depth for depth, name in enumerate(packages) if name.startswith("nk_engine")]
+        warnings.warn(note.text, KrigingWarning, stacklevel=ours[-1] + 2)
 
 
 def _numbers(given: Numbers) -> tuple[float, ...]:

@@ -1,4 +1,4 @@
-"""``python_peers.py PEER POINTS KERNEL NEIGHBOURS CELLS OUT``: as gstat.R, for GPBoost and PyKrige."""
+"""``python_peers.py PEER POINTS KERNEL NEIGHBOURS CELLS OUT``: gstat.R for the Python peers."""
 
 from __future__ import annotations
 

@@ -6,6 +6,7 @@ import math
 import os
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from numbers import Integral
 from typing import Any
 
 from ..fitting.held import Variogram
@@ -146,6 +147,6 @@ def thread_count(given: int | None) -> int:
     if given is None:
         usable = getattr(os, "sched_getaffinity", None)
         return len(usable(0)) if usable else os.cpu_count() or 1
-    if not isinstance(given, int) or not 1 <= given <= MAX_THREADS:
+    if not isinstance(given, Integral) or not 1 <= given <= MAX_THREADS:
         raise InputError(f"--threads is a whole number from 1 to {MAX_THREADS}, not {given!r}.")
-    return given
+    return int(given)

@@ -62,6 +62,10 @@ class TargetBuilder:
         }
         values = field.survey.covariate_values
         self._ranges = {name: (each.min(), each.max()) for name, each in values.items()}
+        self._kriged_ranges = {
+            name: (each.survey.values.min(), each.survey.values.max())
+            for name, each in self.kriged.items()
+        }
         self._slopes = {name: self.squared_slope(name) for name in self.kriged}
         self._counts: Counter[tuple[str, str]] = Counter()
         self._lock = threading.Lock()
@@ -89,7 +93,9 @@ class TargetBuilder:
         variance = np.zeros(len(coords))
         for name, kriged in self.kriged.items():
             mean, error = kriged.predictor.predict(coords, kriged.basis.matrix(coords, {}))
-            values[name] = mean + kriged.offset
+            # Beyond the survey a kriged covariate can run to nonsense, such as a negative distance.
+            seen = self._kriged_ranges[name]
+            values[name] = np.clip(mean + kriged.offset, *seen)
             # The covariate's nugget is real variation, which the trend follows too.
             variance += self._slopes[name] * (error + kriged.covariance.nugget)
         return Targets(usable, coords, self._field.basis.matrix(coords, values), variance)
