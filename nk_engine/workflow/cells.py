@@ -45,9 +45,13 @@ class CellMeans:
 
     def at(self, centres: Floats, coords: Floats) -> Prediction:
         """Cells with these centres: in the grid's CRS, and as the engine's coordinates."""
-        near = self._readings.query_ball_point(coords, self._radius, return_length=True)
+        near, around = (
+            self._readings.query_ball_point(coords, times * self._radius, return_length=True)
+            for times in (1, 2)
+        )
         # The cell fills 2/π of its circle. A small lattice errs most at its edges, so it gets more.
-        wanted = np.maximum(NODES_IN_A_SPACING * np.sqrt(near * 2.0 / np.pi) + 1.5, self._least)
+        spacings = np.sqrt(np.maximum(near, around / 4.0) * 2.0 / np.pi)
+        wanted = np.maximum(NODES_IN_A_SPACING * spacings + 1.5, self._least)
         sides = _SIDES[np.minimum(np.searchsorted(_SIDES, wanted - 0.5), len(_SIDES) - 1)]
         kinds = 2 * sides + (near <= _FEW_READINGS)
         out = np.full((2, len(centres)), np.nan)

@@ -78,8 +78,9 @@ def test_cells_match_gstat_at_four_by_four():
     )
     readings = pd.read_csv(REFERENCE / "points.csv")[["x", "y"]].to_numpy()
     # Cells with more readings around them get more nodes, and a variance nearer the true one.
-    few = (cdist(centres(maps), readings) <= 40 * 2**0.5).sum(axis=1) <= 2
-    assert 3 < few.sum() < 12
+    radii = cdist(centres(maps), readings) / (40 * 2**0.5)
+    few = ((radii <= 1).sum(axis=1) <= 2) & ((radii <= 2).sum(axis=1) <= 9)
+    assert 3 <= few.sum() < 12
     found = np.column_stack([maps.prediction.ravel(), maps.variance.ravel()])
     np.testing.assert_allclose(found[few], results(expected)[few], atol=1e-6)
     np.testing.assert_allclose(found[~few], results(expected)[~few], atol=0.03)
