@@ -88,13 +88,22 @@ def _transformed_crps(
     """Twice the quantile loss, integrated over the normal score on either side of its kink."""
     nodes, weights = np.polynomial.legendre.leggauss(_NODES)
     nodes = (nodes[:, None] + 1) / 2
-    crps = np.zeros(len(z))
+    # Some transforms heap all below a point onto 0. That part is exact, and its edge another kink.
+    to_zero = (centre - _zero_of(transform)) / deviation
+    crps = observed * ndtr(-to_zero) ** 2
     for start in range(0, len(z), _CHUNK):
         part = slice(start, start + _CHUNK)
         for side in (-1.0, 1.0):
             first = np.clip(side * z[part], -_REACH, _REACH)
-            outward = first + nodes * (_REACH - first)
+            last = np.clip(to_zero[part], first, _REACH) if side < 0 else _REACH
+            outward = first + nodes * (last - first)
             quantiles = transform.inverse(centre[part] + side * outward * deviation[part])
             loss = np.maximum(side * (quantiles - observed[part]), 0.0) * ndtr(-outward)
-            crps[part] += (_REACH - first) * (weights @ (loss * _density(outward)))
+            crps[part] += (last - first) * (weights @ (loss * _density(outward)))
     return crps
+
+
+def _zero_of(transform: Transform) -> float:
+    if transform.non_negative:
+        return float(transform.forward(np.zeros(1))[0])
+    return -1.0 / transform.power if transform.name == "box-cox" and transform.power else -math.inf

@@ -14,13 +14,14 @@ from scipy.special import ndtri
 from ..kriging.covariance import Covariance
 from ..kriging.data import Booleans, Floats, Integers, Observations
 from ..kriging.repeats import total_noise
+from .local import window_covariances
 
 _FALSE_ALARM = 0.05
 _WINDOW, _MOST_SET_ASIDE, _BATCH = 32, 5, 512
 # Two readings whose squared z differ by less than this are equally to blame.
 _TIE = 2.0
-# The median |z| that a window seldom exceeds by chance, where the model is right.
-_CALM = 0.85
+# A window seldom seems this much rougher than the model by chance.
+_ROUGH = 1.5
 
 
 class Suspects(NamedTuple):
@@ -52,9 +53,7 @@ def find_suspects(
     parts = []
     for rows in np.array_split(candidates, len(candidates) // _BATCH + 1):
         windows = _windows(observations.coords, rows, tree, size)
-        matrices = np.array(
-            [covariance.between(each, each) for each in observations.coords[windows]]
-        )
+        matrices = window_covariances(observations.coords[windows], covariance)
         np.einsum("mii->mi", matrices)[:] += noise[windows]
         parts.append(_judge(np.linalg.inv(matrices), residuals[windows], limit))
     guilty, miss, deviation = (np.concatenate(each) for each in zip(*parts, strict=True))
@@ -93,5 +92,7 @@ def _judge(precision: Floats, residuals: Floats, limit: float) -> tuple[Booleans
         precision -= column[:, :, None] * (column / diagonal[each, worst, None])[:, None, :]
         present[each[aside], worst[aside]] = False
     # Where all the readings are rougher than the model expects, one more is no surprise.
-    roughness = np.nanmedian(np.where(present, np.abs(z), np.nan), axis=1) / _CALM
+    roughness = np.nanmedian(np.where(present, np.abs(z), np.nan), axis=1) / ndtri(0.75)
+    roughness *= 1.0 + 0.1 * (~present).sum(axis=1)  # Setting the worst aside calmed the rest.
+    roughness[roughness < _ROUGH] = 1.0
     return guilty & (np.abs(miss) > limit * roughness * deviation), miss, deviation

@@ -35,9 +35,9 @@ def variogram_panel(title: str, curves: Sequence[Curve], unit: str) -> Panel:
 
     def draw(axes: Axes) -> None:
         most = max(each.pairs.max(initial=1) for each in curves)
+        alike = all(np.allclose(each.model[1:], curves[0].model[1:], 1e-2, 0.0) for each in curves)
         for curve, (colour, marker) in zip(curves, _STYLES, strict=False):
-            alone = len(curves) == 1
-            size = (8 + 36 * np.sqrt(curve.pairs / most)) * (1.0 if alone else 0.6)
+            size = (8 + 36 * np.sqrt(curve.pairs / most)) * (1.0 if len(curves) == 1 else 0.6)
             axes.scatter(
                 curve.distance / scale,
                 curve.semivariance,
@@ -48,8 +48,11 @@ def variogram_panel(title: str, curves: Sequence[Curve], unit: str) -> Panel:
                 label=curve.label,
                 zorder=3,
             )
-            line, label = (INK, "model") if alone else (colour, None)
-            axes.plot(curve.model_distance / scale, curve.model, color=line, lw=1.4, label=label)
+            if not alike:
+                axes.plot(curve.model_distance / scale, curve.model, color=colour, lw=1.4)
+        if alike:
+            first = curves[0]
+            axes.plot(first.model_distance / scale, first.model, color=INK, lw=1.4, label="model")
         seen = np.concatenate([each.semivariance for each in curves])
         modelled = max(each.model.max() for each in curves)
         top = seen.max(initial=0.0)

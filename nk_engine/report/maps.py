@@ -16,6 +16,7 @@ from .sheet import INK, Panel
 # More points than this would hide the prediction that they are drawn on.
 MOST_COLOURED_POINTS = 600
 MOST_POINTS = 20_000
+_STEPS = [1, 2, 2.5, 5, 10]
 
 
 class Frame(NamedTuple):
@@ -73,7 +74,7 @@ def raster_panel(
             shown = np.clip(readings, norm.vmin, norm.vmax)
             axes.scatter(*xy.T, size, shown, cmap=colours, norm=norm, ec="white", lw=0.5)
         elif xy is not None:
-            size = float(np.clip(45 / math.sqrt(len(xy)), 0.6, 3.5))
+            size = float(np.clip(60 / math.sqrt(len(xy)), 0.7, 3.5))
             axes.plot(*xy.T, "o", ms=size, mew=0, color=INK)
         _dress(axes, frame)
         return image
@@ -86,7 +87,7 @@ def misses_panel(frame: Frame, xy: Floats, z: Floats, suspects: Floats) -> Panel
 
     def draw(axes: Axes) -> Any:
         order = np.argsort(np.abs(z))
-        size = float(np.clip(6000 / len(z), 2.5, 30))
+        size = float(np.clip(12_000 / len(z), 5, 30))
         edge = 0.3 if len(z) <= MOST_COLOURED_POINTS else 0.0
         dots = axes.scatter(
             *xy[order].T, size, z[order], cmap="RdBu_r", vmin=-3, vmax=3, ec=INK, lw=edge
@@ -124,8 +125,8 @@ def _dress(axes: Axes, frame: Frame) -> None:
     axes.set_ylim((south + north - up) / 2, (south + north + up) / 2)
     axes.set_aspect("auto")
     axes.set_facecolor("#f1f2f4")
-    axes.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 2.5, 5, 10]))
-    axes.yaxis.set_major_locator(MaxNLocator(max(int(4 * frame.shape), 2), min_n_ticks=1))
+    axes.xaxis.set_major_locator(MaxNLocator(4, steps=_STEPS))
+    axes.yaxis.set_major_locator(MaxNLocator(max(round(4.5 * frame.shape), 2), steps=_STEPS))
     axes.tick_params(axis="y", labelrotation=90)
     for label in axes.get_yticklabels():
         label.set_verticalalignment("center")

@@ -15,7 +15,7 @@ from matplotlib.font_manager import FontProperties, findfont, get_font
 from matplotlib.ticker import Formatter, MaxNLocator
 
 # In inches. Fixed margins draw in half the time that a layout engine takes.
-WIDTH, _LEFT, _RIGHT, _BELOW, _BAR, _TITLE = 4.8, 0.72, 0.2, 0.55, 0.55, 0.3
+WIDTH, _LEFT, _RIGHT, _BELOW, _BAR, _TITLE = 4.8, 0.72, 0.2, 0.55, 0.6, 0.3
 INNER_WIDTH = WIDTH - _LEFT - _RIGHT
 DPI = 170
 INK, BLUE, RED = "#22303c", "#2166ac", "#c2332b"

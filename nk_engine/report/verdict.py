@@ -14,6 +14,7 @@ FEWEST_TO_JUDGE, _FEW = 8, 30
 _NO_SKILL, _WEAK_SKILL = 0.05, 0.3
 _FAR_CAUTION, _FAR_BAD = 0.2, 0.75
 _FLATTERY = 1.3
+_CURE = "Check the errors given, and any variogram settings that you fixed."
 
 
 class Finding(NamedTuple):
@@ -80,7 +81,7 @@ class Reach:
     @property
     def has_gaps(self) -> bool:
         """Whether cells are much harder to predict than readings, as between survey lines."""
-        return self.to_cell > 2.0 * self.to_reading
+        return self.to_cell > 1.5 * self.to_reading
 
 
 @dataclass(frozen=True)
@@ -89,10 +90,12 @@ class Evidence:
 
     points: int
     constant: bool = False
+    failed: bool = False
     close: Check | None = None
     gaps: Check | None = None
     reach: Reach | None = None
     suspects: int = 0
+    more_suspects: bool = False
     negative_share: float = 0.0
 
 
@@ -119,6 +122,8 @@ def _untested(evidence: Evidence) -> Finding:
     if evidence.constant and evidence.points > 1:
         text = "So there is no pattern to map or to test. Check that the right column was chosen."
         return Finding("caution", "All the readings are equal.", text)
+    if evidence.close is None and evidence.failed:
+        return Finding("caution", "The checks did not run.", "The warnings below give the reason.")
     tested = 0 if evidence.close is None else evidence.close.n
     return Finding(
         "caution",
@@ -139,7 +144,7 @@ def _skill(check: Check) -> Finding:
     if check.skill >= _WEAK_SKILL:
         return Finding("good", "It predicts readings that it has not seen.", share)
     if (check.transformed_skill or 0.0) >= _WEAK_SKILL:
-        text = f"{misses} It does tell high ground from low, but the largest values are far off."
+        text = f"{misses} It does tell high values from low, but the largest values are far off."
         return Finding("caution", "It shows the pattern, but not the size of the peaks.", text)
     if max(check.skill, check.transformed_skill or 0.0) >= _NO_SKILL:
         text = f"{share} Expect a new reading to differ a good deal from the map."
@@ -152,34 +157,43 @@ def _skill(check: Check) -> Finding:
     )
 
 
-def _calibration(check: Check, where: str = "") -> Finding:
-    inside = f"{percent(check.cover95)} of the hidden readings fell inside their 95\u00a0% range"
-    # Each limit allows for what chance does to so many readings.
-    cover = check.cover95 + 2.0 * math.sqrt(0.95 * 0.05 / check.n)
-    chance = math.exp(2.0 / math.sqrt(2.0 * check.n))
-    cure = "Check the errors given, and any variogram settings that were fixed by hand."
-    if cover < 0.92 or check.z_rms / chance > 1.5:
-        return Finding(
-            "bad" if cover < 0.8 else "caution",
-            f"The stated uncertainty is too small{where}.",
-            f"{inside}, and the misses were {number(check.z_rms, 2)} times as large as stated. "
-            + ("A few very large ones account for that." if cover >= 0.92 else cure),
-        )
-    if check.z_rms * chance < 0.75:
-        return Finding(
-            "caution",
-            f"The stated uncertainty is too large{where}.",
-            f"{inside}, and the misses were only {percent(check.z_rms)} of the size stated. {cure}",
-        )
+def _calibration(check: Check) -> Finding:
+    inside = _inside(check)
+    for finding in _too_small(check):
+        return finding
+    if check.z_rms * _chance(check) < 0.75:
+        text = f"{inside}, and the misses were only {percent(check.z_rms)} of the size stated."
+        return Finding("caution", "The stated uncertainty is too large.", f"{text} {_CURE}")
     if check.cover50 - 1.0 / math.sqrt(check.n) > 0.68:
         return Finding(
             "caution",
-            f"The stated uncertainty is right only on average{where}.",
+            "The stated uncertainty is right only on average.",
             f"{inside}, but most misses were much smaller than stated and a few much larger. "
             "Expect it to be too wide on quiet ground, and too narrow near sharp anomalies.",
         )
-    text = f"{inside}; about 95\u00a0% should."
-    return Finding("good", f"The stated uncertainty is about right{where}.", text)
+    text = f"{inside}; about {percent(0.95)} should."
+    return Finding("good", "The stated uncertainty is about right.", text)
+
+
+def _too_small(check: Check, where: str = "") -> list[Finding]:
+    cover = check.cover95 + 2.0 * math.sqrt(0.95 * 0.05 / check.n)
+    if cover >= 0.92 and check.z_rms / _chance(check) <= 1.5:
+        return []
+    text = (
+        f"{_inside(check)}, and the misses were {number(check.z_rms, 2)} times as large as stated. "
+        + ("A few very large ones account for that." if cover >= 0.92 else _CURE)
+    )
+    title = f"The stated uncertainty is too small{where}."
+    return [Finding("bad" if cover < 0.8 else "caution", title, text)]
+
+
+def _inside(check: Check) -> str:
+    return f"{percent(check.cover95)} of the hidden readings fell in their {percent(0.95)} range"
+
+
+def _chance(check: Check) -> float:
+    """The factor by which so few readings can put `z_rms` off."""
+    return math.exp(2.0 / math.sqrt(2.0 * check.n))
 
 
 def _gaps(evidence: Evidence, close: Check) -> list[Finding]:
@@ -198,11 +212,12 @@ def _gaps(evidence: Evidence, close: Check) -> list[Finding]:
         text = f"{layout} So hiding one reading at a time flatters the map. {cure}"
         return [Finding("caution", title, text)]
     text = f"{layout} Tested across gaps of that size, the typical miss was {number(gaps.rmse)}"
-    calibration = _calibration(gaps, " in the gaps")
-    doubts = [calibration] * (calibration.level != "good" and "average" not in calibration.title)
+    # Along a line, readings share errors that this test cannot see. So it can prove the
+    # uncertainty too small, but not too large.
+    doubts = _too_small(gaps, " in the gaps")
     if gaps.rmse <= _FLATTERY * close.rmse:
         return [Finding("good", "It holds up between the lines or clusters.", f"{text}."), *doubts]
-    text += f", not {number(close.rmse)}: judge the map by that."
+    text += f", not {number(close.rmse)}: expect at least that."
     if max(gaps.skill, gaps.transformed_skill or 0.0) < _NO_SKILL:
         title = "Between the lines or clusters, it predicts no better than the average."
         return [Finding("bad", title, f"{text} {cure}"), *doubts]
@@ -228,11 +243,12 @@ def _others(evidence: Evidence) -> list[Finding]:
         text = f"With {evidence.points} of them, the model and these checks are both rough."
         findings.append(Finding("caution", "There are few readings.", text))
     if evidence.suspects:
+        least = "At least " if evidence.more_suspects else ""
         verb = "disagrees with its" if evidence.suspects == 1 else "disagree with their"
         findings.append(
             Finding(
                 "caution",
-                f"{counted(evidence.suspects, 'reading')} {verb} surroundings.",
+                f"{least}{counted(evidence.suspects, 'reading')} {verb} surroundings.",
                 "Such a reading is a mistake or a real, very local anomaly, and it makes a "
                 "bull's-eye on the map. Nothing was removed: check the list of suspect readings.",
             )

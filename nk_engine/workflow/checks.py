@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from ..fitting.folds import curve_ranks, fixed_sample
+from ..fitting.folds import fixed_sample
 from ..fitting.ordering import bounding_box, scramble
 from ..fitting.scores import Comparison, root_mean_square, score
 from ..fitting.suspects import Suspects
@@ -17,14 +16,14 @@ from ..geo.space import reprojection
 from ..kriging.data import Floats, Integers, Prediction
 from ..report.verdict import Check, Reach
 from .field import Field
-from .holdout import Holdout, Trial
+from .holdout import Holdout
 from .methods import seconds_a_target
+from .settings import COMMITTEES
 
 _ALL_READINGS, _SAMPLE, _EXTREMES, _CANDIDATES = 30_000, 2000, 100, 1500
-_CELLS, _GAPS, _FEWEST_GAPS = 3000, 600, 30
-# A round hides at most this share of the survey, so that its trials hardly disturb each other.
-_HIDDEN_SHARE = 0.05
-_EXACT_POINTS, _POINTS_IN_ALL_ROUNDS = 1200, 150_000
+_CELLS, _GAPS, _FEWEST_GAPS = 3000, 600, 10
+# The comparison methods are rebuilt for each round of hiding, in about this time altogether.
+_ROUNDS, _SECONDS = 20, 0.5
 # A reading tells little of places that correlate with it by less than this.
 _WEAK_CORRELATION = 0.15
 
@@ -42,28 +41,30 @@ class Cells(NamedTuple):
     distance: Floats
 
 
-def check_readings(holdout: Holdout) -> tuple[Tested | None, Suspects]:
-    """Leave-one-out, of a sample if that would be slow, and the suspects that it finds."""
+def check_readings(holdout: Holdout) -> tuple[Tested | None, Suspects, bool]:
+    """Leave-one-out, of a sample if need be; the suspects; and whether there may be more."""
     field = holdout.field
     data, count = field.observations, len(field.survey)
     rows = np.arange(count)
-    if count < 2:
-        return None, holdout.suspects(rows[:0])
-    if field.method == "full" or (field.method == "tiled" and count <= _ALL_READINGS):
+    if field.method in COMMITTEES:
+        # Their variances can be far off, so no other method may stand in for them.
+        affordable = max(int(_SECONDS / seconds_a_target(field.method, count)), 40)
+        rows = fixed_sample(data, min(_SAMPLE, affordable))
+        rounds = np.array_split(rows, min(math.ceil(_ROUNDS * len(rows) / count), len(rows)))
+        predicted = holdout.run(rounds)
+    elif field.method == "full" or count <= _ALL_READINGS:
         predicted = holdout.leave_one_out
-    elif count <= 60:
-        predicted = holdout.by_fold(curve_ranks(data), count)
     else:
-        affordable = max(int(0.5 / seconds_a_target(field.method, count)), 40)
-        rows = fixed_sample(data, min(_SAMPLE, affordable, count // 2))
-        rounds = np.array_split(rows, math.ceil(len(rows) / (_HIDDEN_SHARE * count)))
-        predicted = holdout.run([(each, each) for each in rounds], keep_trend=True)
-    candidates = holdout.surprising(predicted, rows)[:_CANDIDATES]
+        rows = fixed_sample(data, _SAMPLE)
+        predicted = holdout.in_holes(rows)
+    surprising = holdout.surprising(predicted, rows)
+    candidates = surprising[:_CANDIDATES]
     if len(rows) < count:
         ends = min(_EXTREMES, count // 2)
         by_value = np.argpartition(data.values, [ends - 1, count - ends])
         candidates = np.concatenate([candidates, by_value[:ends], by_value[-ends:]])
-    return _tested(holdout, predicted, rows), holdout.suspects(candidates)
+    partial = len(rows) < count or len(surprising) > _CANDIDATES
+    return _tested(holdout, predicted, rows), holdout.suspects(candidates), partial
 
 
 def measure_reach(holdout: Holdout, grid: Grid, prediction: Floats) -> tuple[Reach, Cells] | None:
@@ -82,11 +83,10 @@ def measure_reach(holdout: Holdout, grid: Grid, prediction: Floats) -> tuple[Rea
     xy = xy[np.isfinite(xy).all(axis=1)]
     if not len(xy):
         return None
-    distance, nearest = holdout.tree.query(space.coords(xy))
+    nearest, distance = holdout.nearest(space.coords(xy))
     far = _far(field)
     near = distance <= far
-    coords = field.observations.coords[fixed_sample(field.observations, _SAMPLE)]
-    to_reading = float(np.median(holdout.tree.query(coords, [2])[0]))
+    to_reading = float(np.median(holdout.spacing(fixed_sample(field.observations, _SAMPLE))))
     to_cell = float(np.median(distance[near])) if near.any() else 0.0
     reach = Reach(space.unit, to_reading, to_cell, far, float(1.0 - near.mean()))
     return reach, Cells(nearest[near], distance[near])
@@ -95,35 +95,12 @@ def measure_reach(holdout: Holdout, grid: Grid, prediction: Floats) -> tuple[Rea
 def check_gaps(holdout: Holdout, cells: Cells) -> Tested | None:
     """Predict each cell's nearest reading with all hidden that lie closer to it than the cell.
 
-    That gives the test the map's own distances. None if too few such trials can be afforded.
+    That gives the test the map's own distances. None if too few readings take part.
     """
-    field = holdout.field
-    coords, count = field.observations.coords, len(field.survey)
-    if field.method not in ("full", "tiled"):
+    rows = cells.nearest[:_GAPS]
+    if holdout.field.method in COMMITTEES or len(np.unique(rows)) < _FEWEST_GAPS:
         return None
-    exact = count <= _EXACT_POINTS
-    rounds = int(np.clip(_POINTS_IN_ALL_ROUNDS // count, 1, 12))
-    holes, spent = [], 0.0
-    for row, radius in zip(cells.nearest[:_GAPS], cells.distance[:_GAPS], strict=True):
-        hole = np.array(holdout.tree.query_ball_point(coords[row], radius), dtype=np.int64)
-        spent += (
-            (len(hole) + 100) ** 3 / 1e9 if exact else len(hole) / count / _HIDDEN_SHARE / rounds
-        )
-        if spent > 1.0:
-            break
-        holes.append(hole)
-    rows = cells.nearest[: len(holes)]
-    if len(np.unique(rows)) < min(_FEWEST_GAPS, count // 3 + 1):
-        return None
-    trials: list[Trial]
-    if exact:
-        holdout = Holdout(replace(field, method="full"))
-        trials = [(hole, rows[i : i + 1]) for i, hole in enumerate(holes)]
-    else:
-        needed = min(math.ceil(spent * rounds), rounds, len(holes))
-        parts = np.array_split(np.arange(len(holes)), needed)
-        trials = [(np.concatenate([holes[i] for i in part]), rows[part]) for part in parts]
-    return _tested(holdout, holdout.run(trials, keep_trend=True), rows)
+    return _tested(holdout, holdout.in_holes(rows, cells.distance[:_GAPS]), rows)
 
 
 def _far(field: Field) -> float:
@@ -152,7 +129,8 @@ def _tested(holdout: Holdout, predicted: Prediction, rows: Integers) -> Tested |
             miss = root_mean_square(values[rows] - predicted.mean)
             transformed_skill = 1.0 - (miss / baseline) ** 2
     check = Check(
-        *score(comparison),
+        len(np.unique(rows)),
+        *score(comparison)[1:],
         cover50=float(np.mean(np.abs(comparison.z) < 0.6745)),
         baseline=_baseline(field.survey.values, rows),
         noise=math.sqrt(field.survey.error_variance[rows].mean()),

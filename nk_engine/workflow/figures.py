@@ -64,18 +64,19 @@ def layer_panel(field: Field, grid: Grid, cells: Floats, probability: bool) -> P
 
 
 def variogram_panels(field: Field) -> list[Panel]:
-    """Overall, and by direction where the survey has one north and enough pairs."""
+    """Overall; by direction where there is one north; and close up where the range is long."""
     data = field.observations.take(fixed_sample(field.observations, _VARIOGRAM_POINTS))
     covariance, space = field.covariance, field.survey.space
     residuals = data.values - data.design @ field.trend.coefficients
     longest = max(each.range for each in covariance.structures)
     diagonal = float(np.linalg.norm(bounding_box(data.coords)[1]))
     # Far enough to show the sill, but not so far that the rise is squeezed into a corner.
-    wanted = max(2.0 * longest, 4.0 * diagonal / math.sqrt(len(data)))
-    reach = min(wanted, diagonal * (0.5003 if len(data) > 10 else 1.0003)) or longest
-    steps = reach * np.linspace(0.0, 1.0, 150) ** 2
+    close = 4.0 * diagonal / math.sqrt(len(data))
+    wanted = max(2.0 * longest, close)
+    whole = min(wanted, diagonal * (0.5003 if len(data) > 10 else 1.0003)) or longest
 
-    def curve(label: str, azimuth: float | None) -> charts.Curve:
+    def curve(label: str, azimuth: float | None, reach: float = whole) -> charts.Curve:
+        steps = reach * np.linspace(0.0, 1.0, 150) ** 2
         found = empirical_variogram(data.coords, residuals, data.error_variance, azimuth, reach)
         # The dots mix the directions of a sector, so the model's curve does too.
         sector = np.arange(0, 180, 15) if azimuth is None else azimuth + np.linspace(-18, 18, 5)
@@ -92,6 +93,9 @@ def variogram_panels(field: Field) -> list[Panel]:
             labels = [f"{each:.0f}°{role}" for each, role in zip(azimuths, roles, strict=True)]
         curves = [curve(*each) for each in zip(labels, azimuths, strict=True)]
         panels.append(charts.variogram_panel("By direction", curves, space.unit))
+    if whole > 6.0 * close > 0.0:
+        near = curve("readings", None, close)
+        panels.append(charts.variogram_panel("Close up", [near], space.unit))
     return panels
 
 

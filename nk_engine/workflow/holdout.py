@@ -10,10 +10,11 @@ from typing import Any
 import numpy as np
 
 from ..fitting.folds import rows_of, share_rounds
+from ..fitting.local import kd_tree, krige_locally
 from ..fitting.scores import Comparison, compare
 from ..fitting.suspects import Suspects, find_suspects, threshold
 from ..fitting.validation import ExactHoldout, TrendSupport
-from ..kriging.data import Floats, Integers, Prediction
+from ..kriging.data import Booleans, Floats, Integers, Prediction
 from ..kriging.repeats import number_sites, total_noise
 from ..messages import Notes, Progress, no_progress
 from .field import Field
@@ -21,9 +22,10 @@ from .parallel import blas_threads, in_order, one_blas_thread
 
 # Each round in progress holds its own copy of the survey.
 _POINTS_IN_FLIGHT = 10_000_000
-
-Trial = tuple[Integers, Integers]
-"""The rows to hide, and those among them to predict."""
+# Up to here a hole can hold much of the survey, so the trend must be estimated without it.
+_EXACT_HOLES = 400
+# Only a model that is wrong everywhere has more surprises than this.
+_MOST_CANDIDATES = 20_000
 
 
 class Holdout:
@@ -41,10 +43,14 @@ class Holdout:
         self._distinct = _part_of(field, self._kept) if self.twins else field
         self._data = self._distinct.observations
 
-    @cached_property
-    def tree(self) -> Any:
-        """A KDTree of the survey's rows."""
-        return _tree(self.field.observations.coords)
+    def nearest(self, coords: Floats) -> tuple[Integers, Floats]:
+        """The reading nearest to each position, and its distance."""
+        distance, sites = self._tree.query(coords)
+        return self._kept[sites], distance
+
+    def spacing(self, rows: Integers) -> Floats:
+        """The distance from each of `rows` to the nearest reading that leave-one-out may use."""
+        return self._tree.query(self.field.observations.coords[rows], [2])[0][:, 0]
 
     @cached_property
     def leave_one_out(self) -> Prediction:
@@ -56,7 +62,7 @@ class Holdout:
             else:
                 tiled: Any = field if field.method == "tiled" else replace(field, method="tiled")
                 mean, variance = tiled.predictor.leave_one_out(threads)
-            mean = np.where(self._support.indispensable(), np.nan, mean)
+            mean = np.where(self._indispensable, np.nan, mean)
         return Prediction(mean[self._site], variance[self._site])
 
     def by_fold(self, folds: Integers, rounds: int, progress: Progress = no_progress) -> Prediction:
@@ -64,36 +70,51 @@ class Holdout:
         if self.field.method != "full" and folds.max() >= rounds:
             folds = share_rounds(self.field.observations, folds, rounds)
         parts = rows_of(folds)
-        joined = self.run([(rows, rows) for rows in parts], progress=progress)
+        joined = self.run(parts, progress)
         back = np.argsort(np.concatenate(parts))
         return Prediction(joined.mean[back], joined.variance[back])
 
-    def run(
-        self, trials: Sequence[Trial], keep_trend: bool = False, progress: Progress = no_progress
-    ) -> Prediction:
-        """The trials' predictions, end to end. `keep_trend` lets tiles save its estimation."""
+    def in_holes(self, rows: Integers, radii: Floats | None = None) -> Prediction:
+        """Each of a few `rows` by itself, with all hidden that lie within its radius, if any.
+
+        Whatever the method, this is exact Kriging: from the surroundings, in a large survey.
+        """
+        field, sites = self.field, self._site[rows]
+        if radii is None or len(self._data) > _EXACT_HOLES:
+            found = krige_locally(
+                self._data, field.covariance, field.trend, self._tree, sites, radii
+            )
+            return Prediction(np.where(self._indispensable[sites], np.nan, found[0]), found[1])
+        exact = ExactHoldout(self._data, field.covariance)
+        holes = self._tree.query_ball_point(self._data.coords[sites], radii, return_sorted=True)
+        out, done = np.full((2, len(rows)), np.nan), {}
+        for i, hole in enumerate(map(tuple, holes)):
+            if len(hole) < len(self._data):
+                if hole not in done:
+                    done[hole] = np.array(exact.predict(np.array(hole)))
+                out[:, i] = done[hole][:, hole.index(sites[i])]
+        return Prediction(*out)
+
+    def run(self, parts: Sequence[Integers], progress: Progress = no_progress) -> Prediction:
+        """Hide each part's rows in turn and predict them. The results come end to end."""
         threads = self.field.runtime.threads
-        at_once = max(min(threads, len(trials), _POINTS_IN_FLIGHT // len(self._data)), 1)
+        at_once = max(min(threads, len(parts), _POINTS_IN_FLIGHT // len(self._data)), 1)
         exact = None
         if self.field.method == "full":
             with blas_threads(threads if len(self._data) > 3000 else 1):
                 exact, at_once = ExactHoldout(self._data, self.field.covariance), 1
-        trend = self.field.trend if keep_trend and self.field.method == "tiled" else None
 
-        def work(trial: Trial) -> Prediction:
-            hidden, targets = np.unique(self._site[trial[0]]), self._site[trial[1]]
+        def work(rows: Integers) -> Prediction:
+            hidden, places = np.unique(self._site[rows], return_inverse=True)
             if len(hidden) == len(self._data):
-                return Prediction(*np.full((2, len(targets)), np.nan))
-            if exact is None:
-                return self._refit(hidden, targets, trend, max(threads // at_once, 1))
-            mean, variance = exact.predict(hidden)
-            places = np.searchsorted(hidden, targets)
+                return Prediction(*np.full((2, len(rows)), np.nan))
+            mean, variance = self._refit(hidden) if exact is None else exact.predict(hidden)
             return Prediction(mean[places], variance[places])
 
         results = []
-        for result in in_order(work, trials, at_once):
+        for result in in_order(work, parts, at_once):
             results.append(result)
-            progress("Cross-validating", len(results) / len(trials))
+            progress("Cross-validating", len(results) / len(parts))
         return Prediction(*(np.concatenate(each) for each in zip(*results, strict=True)))
 
     def compare(self, predicted: Prediction, rows: Integers | slice = slice(None)) -> Comparison:
@@ -107,17 +128,16 @@ class Holdout:
         miss = np.abs(self._as_read(rows) - predicted.mean)
         z = miss / np.sqrt(predicted.variance + self._noise[rows])
         beyond = np.flatnonzero(z > threshold(len(self._site)))
-        return rows[beyond[np.argsort(-z[beyond])]]
+        return rows[beyond[np.argsort(-z[beyond])[:_MOST_CANDIDATES]]]
 
     def suspects(self, candidates: Integers) -> Suspects:
         """Those of the rows `candidates` that are themselves at fault."""
         if not len(candidates):
             return Suspects(candidates, np.zeros(0), np.zeros(0))
         field, sites = self.field, np.unique(self._site[candidates])
-        tree = _tree(self._data.coords) if self.twins else self.tree
         with one_blas_thread():
             found = find_suspects(
-                self._data, field.covariance, field.trend.coefficients, sites, tree
+                self._data, field.covariance, field.trend.coefficients, sites, self._tree
             )
         rank = np.full(len(self._data), -1)
         rank[found.rows] = np.arange(len(found.rows))
@@ -133,43 +153,28 @@ class Holdout:
     def _support(self) -> TrendSupport:
         return TrendSupport(self._data.design)
 
+    @cached_property
+    def _indispensable(self) -> Booleans:
+        return self._support.indispensable()
+
+    @cached_property
+    def _tree(self) -> Any:
+        return kd_tree(self._data.coords)
+
     def _as_read(self, rows: Integers) -> Floats:
         return self.field.transform.forward(self.field.survey.values[rows]) - self.field.offset
 
-    def _refit(self, hidden: Integers, targets: Integers, trend: Any, threads: int) -> Prediction:
+    def _refit(self, hidden: Integers) -> Prediction:
         shown = np.ones(len(self._data), dtype=bool)
         shown[hidden] = False
-        rest = _part_of(self._distinct, np.flatnonzero(shown))
-        coords, design = self._data.coords[targets], self._data.design[targets]
+        rest, targets = _part_of(self._distinct, np.flatnonzero(shown)), self._data.take(hidden)
         kept, predictable = self._support.without(hidden)
-        predictor: Any
-        if trend is not None:
-            from ..kriging.tiled import TiledPredictor
-
-            snap = rest.survey.space.snap
-            predictor = TiledPredictor(rest.observations, rest.covariance, trend, snap)
-        elif predictable.all():
-            predictor = rest.predictor
-        else:
+        design = targets.design
+        if not predictable.all():
             reduced = replace(rest.observations, design=rest.observations.design @ kept)
-            predictor, design = replace(rest, observations=reduced).predictor, design @ kept
-
-        # Strips, so that threads seldom set up the same tile.
-        strips = np.array_split(np.argsort(coords[:, 0]), min(threads, len(targets)))
-        out = np.empty((2, len(targets)))
-        results = in_order(
-            lambda rows: predictor.predict(coords[rows], design[rows]), strips, threads
-        )
-        for rows, result in zip(strips, results, strict=True):
-            out[:, rows] = result
-        out[:, ~predictable[np.searchsorted(hidden, targets)]] = np.nan
-        return Prediction(*out)
-
-
-def _tree(coords: Floats) -> Any:
-    from scipy.spatial import KDTree
-
-    return KDTree(coords, leafsize=32, balanced_tree=False, compact_nodes=False)
+            rest, design = replace(rest, observations=reduced), design @ kept
+        found = rest.predictor.predict(targets.coords, design)
+        return Prediction(*np.where(predictable, found, np.nan))
 
 
 def _distinct(field: Field, noise: Floats) -> tuple[Integers, Integers]:

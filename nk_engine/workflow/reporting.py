@@ -33,19 +33,22 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _LISTED_SUSPECTS, _EXTRA_MAPS = 15, 2
-_VARIOGRAM_CAPTIONS = (
-    "Dots come from pairs of readings, larger for more pairs. The line is the model. It should "
-    "follow the dots at short distances, which matter most; farther out they wander by chance.",
-    "Directions are clockwise from north. Where one rises more slowly than the others, features "
-    "are drawn out along it.",
-)
-_VALIDATION_CAPTIONS = (
-    "Each dot is a hidden reading. The closer to the line, the better.",
-    "If the stated uncertainty is right, the bars follow the curve. Wider bars mean that it is too "
-    "small, narrower ones that it is too large. The end bars include all beyond them.",
-    "Red readings were higher than predicted, blue ones lower; suspects are ringed. The colours "
-    "should be well mixed. Strong ones mark ground that is rougher than the model expects.",
-)
+_CAPTIONS = {
+    "All directions": "Dots come from pairs of readings, larger for more pairs. The model's line "
+    "should follow them at short distances, which matter most. Farther out they wander by chance, "
+    "but dots that curve ever upwards mean a regional slope, which a trend would take up.",
+    "By direction": "Directions are clockwise from north. Where one rises more slowly than the "
+    "others, features are drawn out along it.",
+    "Close up": "The short distances, which decide the map between the readings.",
+    "Readings against predictions": "Each dot is a hidden reading. The closer to the line, the "
+    "better.",
+    "Misses against those expected": "If the stated uncertainty is right, the bars follow the "
+    "curve. A wider spread means that it is too small, a narrower one that it is too large. The "
+    "end bars include all beyond them.",
+    "Where the misses are": "Red readings were higher than predicted, blue ones lower; suspects "
+    "are ringed. The colours should be well mixed. Patches of strong colour mark ground that is "
+    "rougher than the model expects.",
+}
 
 
 def plot_maps(field: Field, grid: Grid, layers: Layers) -> Figure:
@@ -86,7 +89,7 @@ def write_report(
         with _optional(field, "maps"):
             page.maps = _maps(field, grid, outputs, preview)
         with _optional(field, "variogram"):
-            page.variograms = list(map(picture, variogram_panels(field), _VARIOGRAM_CAPTIONS))
+            page.variograms = [picture(p, _CAPTIONS[p.title]) for p in variogram_panels(field)]
     page.notes = list(field.notes)
     Path(path).write_text(render(page), encoding="utf-8")
     progress("Writing the report", 1.0)
@@ -107,24 +110,27 @@ def _optional(field: Field, part: str) -> Iterator[None]:
 def _add_checks(page: Page, field: Field, grid: Grid, preview: Layers) -> None:
     if page.evidence.constant:
         return
+    page.evidence = replace(page.evidence, failed=True)  # Until the checks are through.
     holdout, prediction = Holdout(field), preview["prediction"]
-    tested, suspects = check_readings(holdout)
+    tested, suspects, partial = check_readings(holdout)
     reach, cells = measure_reach(holdout, grid, prediction) or (None, None)
     gaps = check_gaps(holdout, cells) if tested and cells and reach and reach.has_gaps else None
     negative = np.count_nonzero(prediction < 0) if field.survey.values.min() >= 0 else 0
     page.evidence = replace(
         page.evidence,
+        failed=False,
         close=tested.check if tested else None,
         gaps=gaps.check if gaps else None,
         reach=reach,
         suspects=len(suspects.rows),
+        more_suspects=partial,
         negative_share=negative / max(np.count_nonzero(np.isfinite(prediction)), 1),
     )
     if tested:
-        page.sampled = len(tested.rows) <= len(field.survey) // 2
+        page.sampled = len(tested.rows) < len(field.survey)
         page.suspects = _listed(field, suspects)
         panels = validation_panels(field, tested.rows, tested.comparison, suspects.rows)
-        page.validation = list(map(picture, panels, _VALIDATION_CAPTIONS))
+        page.validation = [picture(each, _CAPTIONS[each.title]) for each in panels]
 
 
 def _listed(field: Field, suspects: Suspects) -> list[Suspect]:
@@ -153,12 +159,18 @@ def _maps(field: Field, grid: Grid, outputs: Outputs, preview: Layers) -> list[P
         spread += f" Dots mark {'the' if count <= MOST_POINTS else 'a sample of the'} readings."
     prediction, uncertainty = map_panels(field, grid, preview)
     pictures = [picture(prediction, value, f"Predicted {name}"), picture(uncertainty, spread)]
-    for layer, level in zip(outputs.groups.get("exceedance", []), outputs.exceed[:_EXTRA_MAPS]):  # noqa: B905
+    for level, layer in _first_layers(outputs, "exceedance", outputs.exceed):
         caption = f"The probability that {what} is above {number(level, 12)}."
         panel = layer_panel(field, grid, preview[layer], probability=True)
         pictures.append(picture(panel, caption, f"Chance of exceeding {number(level, 12)}"))
-    for layer, level in zip(outputs.groups.get("quantiles", []), outputs.quantiles[:_EXTRA_MAPS]):  # noqa: B905
+    for level, layer in _first_layers(outputs, "quantiles", outputs.quantiles):
         caption = f"The chance is {100 * level:g}\u00a0% that {what} is below this."
         panel = layer_panel(field, grid, preview[layer], probability=False)
         pictures.append(picture(panel, caption, f"{100 * level:g}\u00a0% quantile"))
     return pictures
+
+
+def _first_layers(
+    outputs: Outputs, group: str, levels: tuple[float, ...]
+) -> list[tuple[float, str]]:
+    return list(zip(levels, outputs.groups.get(group, []), strict=True))[:_EXTRA_MAPS]

@@ -193,6 +193,10 @@ def _folds(field: Field, request: ValidationRequest) -> tuple[Integers, str]:
     elif request.chosen == "blocks":
         coords = field.observations.coords[:, : survey.space.trend_axes]
         size = request.block_size or default_block_size(coords)
+        if size < 1e-12 * float(np.abs(coords).max()):
+            raise InputError(
+                f"Blocks of {size:g} are too small to count. Give a larger --block-size."
+            )
         groups, what = number_blocks(coords, size), f"blocks of {size:,.6g} {survey.space.unit}"
         if not groups.any():
             raise InputError(
