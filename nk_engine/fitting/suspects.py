@@ -55,7 +55,8 @@ def find_suspects(
         windows = _windows(observations.coords, rows, tree, size)
         matrices = window_covariances(observations.coords[windows], covariance)
         np.einsum("mii->mi", matrices)[:] += noise[windows]
-        parts.append(_judge(np.linalg.inv(matrices), residuals[windows], limit))
+        precision: Any = np.linalg.inv(matrices)
+        parts.append(_judge(precision, residuals[windows], limit))
     guilty, miss, deviation = (np.concatenate(each) for each in zip(*parts, strict=True))
     order = np.flatnonzero(guilty)
     order = order[np.argsort(-np.abs(miss / deviation)[order])]

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
+from matplotlib.ticker import NullLocator
 
 from ..kriging.data import Floats, Integers
-from .sheet import BLUE, INK, RED, Panel, PlainNumbers
+from .sheet import BLUE, INK, RED, Panel, PlainNumbers, log_ticks, turn_labels
 
 # Okabe and Ito's colours, with a marker each for those who cannot tell them apart.
 _STYLES = (("#0072b2", "o"), ("#009e73", "s"), ("#d55e00", "^"), ("#cc79a7", "D"))
@@ -61,7 +61,7 @@ def variogram_panel(title: str, curves: Sequence[Curve], unit: str) -> Panel:
         axes.set_xlim(0, reach / scale)
         axes.set_ylim(1.1 * seen.min(initial=0.0), 1.12 * top or 1.0)
         axes.set_xlabel(f"distance between readings ({unit})", parse_math=False)
-        _finish(axes, "semivariance", "best")
+        _finish(axes, "semivariance")
 
     return Panel(title, draw)
 
@@ -77,8 +77,7 @@ def scatter_panel(
         if skewed and 0.0 < 10.0 * low < high:
             axes.set(xscale="log", yscale="log")
             for axis in (axes.xaxis, axes.yaxis):
-                subs = (1, 2, 5) if high < 100 * low else (1,)
-                axis.set_major_locator(LogLocator(subs=subs, numticks=6))
+                axis.set_major_locator(log_ticks(low, high))
                 axis.set_major_formatter(PlainNumbers())
                 axis.set_minor_locator(NullLocator())
             ends = (low / 1.2, high * 1.2)
@@ -86,7 +85,6 @@ def scatter_panel(
             flat = high - low <= 1e-11 * abs(high)
             margin = (0.01 * abs(high) or 1.0) if flat else 0.05 * (high - low)
             ends = (low - margin, high + margin)
-            axes.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
         size = float(np.clip(70 / math.sqrt(len(observed)), 1.8, 5.5))
         axes.plot(ends, ends, color=INK, lw=1, label="perfect prediction", zorder=3)
         axes.plot(predicted, observed, "o", ms=size, mew=0, color=BLUE, alpha=0.55)
@@ -94,7 +92,7 @@ def scatter_panel(
             axes.plot(suspects[1], suspects[0], "o", ms=7, mfc="none", mec=RED, label="suspect")
         axes.set(xlim=ends, ylim=ends)
         axes.set_xlabel(f"predicted {name}", parse_math=False)
-        _finish(axes, f"measured {name}", "upper left")
+        _finish(axes, f"measured {name}")
 
     return Panel("Readings against predictions", draw)
 
@@ -111,21 +109,27 @@ def histogram_panel(z: Floats) -> Panel:
         axes.set_xlim(edges[0], edges[-1])
         axes.set_xticks([-4, -2, 0, 2, 4])
         axes.set_xlabel("reading less prediction, in standard deviations")
-        _finish(axes, "% of readings", "upper left")
+        _finish(axes, "% of readings")
 
     return Panel("Misses against those expected", draw)
 
 
-def _finish(axes: Axes, label: str, corner: str) -> None:
+def _finish(axes: Axes, label: str) -> None:
     axes.set_ylabel(label, parse_math=False)
     if max(map(len, PlainNumbers().format_ticks(axes.get_yticks())), default=0) > 5:
-        # Long numbers only fit the margin on their side.
-        if axes.get_yscale() == "linear":
-            axes.yaxis.set_major_locator(MaxNLocator(3, steps=[1, 2, 2.5, 5, 10]))
-        axes.tick_params(axis="y", labelrotation=90)
-        for tick in axes.get_yticklabels():
-            tick.set_verticalalignment("center")
+        turn_labels(axes)
     axes.spines[["top", "right"]].set_visible(False)
     axes.grid(color="#8888", lw=0.3)
     axes.set_axisbelow(True)
-    axes.legend(loc=corner, fontsize=9, framealpha=0.8, edgecolor="none")  # type: ignore[call-overload]
+    # Above the plot, since inside it the legend would hide the very outliers that matter.
+    axes.legend(
+        loc="lower right",
+        bbox_to_anchor=(1.0, 1.0),
+        ncols=5,
+        fontsize=8.5,
+        frameon=False,
+        borderaxespad=0.0,
+        handlelength=1.2,
+        handletextpad=0.3,
+        columnspacing=0.9,
+    )

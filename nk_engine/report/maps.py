@@ -8,15 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm, Normalize
-from matplotlib.ticker import MaxNLocator
 
 from ..kriging.data import Floats
-from .sheet import INK, Panel
+from .sheet import INK, Panel, turn_labels
 
 # More points than this would hide the prediction that they are drawn on.
 MOST_COLOURED_POINTS = 600
 MOST_POINTS = 20_000
-_STEPS = [1, 2, 2.5, 5, 10]
 
 
 class Frame(NamedTuple):
@@ -72,7 +70,9 @@ def raster_panel(
         if xy is not None and readings is not None:
             size = float(np.clip(3000 / len(xy), 7, 26))
             shown = np.clip(readings, norm.vmin, norm.vmax)
-            axes.scatter(*xy.T, size, shown, cmap=colours, norm=norm, ec="white", lw=0.5)
+            axes.scatter(
+                xy[:, 0], xy[:, 1], size, shown, cmap=colours, norm=norm, ec="white", lw=0.5
+            )
         elif xy is not None:
             size = float(np.clip(60 / math.sqrt(len(xy)), 0.7, 3.5))
             axes.plot(*xy.T, "o", ms=size, mew=0, color=INK)
@@ -87,11 +87,10 @@ def misses_panel(frame: Frame, xy: Floats, z: Floats, suspects: Floats) -> Panel
 
     def draw(axes: Axes) -> Any:
         order = np.argsort(np.abs(z))
+        x, y = xy[order].T
         size = float(np.clip(12_000 / len(z), 5, 30))
         edge = 0.3 if len(z) <= MOST_COLOURED_POINTS else 0.0
-        dots = axes.scatter(
-            *xy[order].T, size, z[order], cmap="RdBu_r", vmin=-3, vmax=3, ec=INK, lw=edge
-        )
+        dots = axes.scatter(x, y, size, z[order], cmap="RdBu_r", vmin=-3, vmax=3, ec=INK, lw=edge)
         ring = 10 if len(suspects) <= 30 else 5
         axes.plot(*suspects.T, "o", ms=ring, mfc="none", mec="black", mew=ring / 10)
         _dress(axes, frame)
@@ -125,11 +124,7 @@ def _dress(axes: Axes, frame: Frame) -> None:
     axes.set_ylim((south + north - up) / 2, (south + north + up) / 2)
     axes.set_aspect("auto")
     axes.set_facecolor("#f1f2f4")
-    axes.xaxis.set_major_locator(MaxNLocator(4, steps=_STEPS))
-    axes.yaxis.set_major_locator(MaxNLocator(max(round(4.5 * frame.shape), 2), steps=_STEPS))
-    axes.tick_params(axis="y", labelrotation=90)
-    for label in axes.get_yticklabels():
-        label.set_verticalalignment("center")
+    turn_labels(axes)
     names = ("longitude", "latitude") if frame.geographic else ("east", "north")
     axes.set_xlabel(f"{names[0]} ({frame.unit})", parse_math=False, fontsize=9, labelpad=2)
     axes.set_ylabel(f"{names[1]} ({frame.unit})", parse_math=False, fontsize=9)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import base64
+import re
 import struct
 from dataclasses import dataclass, field
 from importlib.resources import files
@@ -19,6 +20,7 @@ from .verdict import Evidence, judge
 
 # HTML cannot carry these, and lone surrogates (from file names) cannot be encoded.
 _UNWRITABLE = dict.fromkeys([*range(9), *range(11, 32), 127, *range(0xD800, 0xE000)], "\ufffd")
+_FLAG = re.compile(r"(?<![\w-])(--[a-z][a-z-]{0,20})")
 
 
 class Picture(NamedTuple):
@@ -77,10 +79,10 @@ def render(page: Page) -> str:
     )
     for word in (wording.number, wording.percent, wording.beside, wording.counted):
         environment.filters[word.__name__] = word
+    environment.filters["around_flags"] = _FLAG.split
     source = files(__package__).joinpath("templates/report.html").read_text(encoding="utf-8")
     return environment.from_string(source).render(page=page, verdict=judge(page.evidence))
 
 
 def _writable(value: object) -> object:
-    plain = type(value) is str and not value.isprintable()
-    return value.translate(_UNWRITABLE) if plain else value  # type: ignore[attr-defined]
+    return value.translate(_UNWRITABLE) if type(value) is str else value

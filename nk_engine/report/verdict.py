@@ -56,13 +56,11 @@ class Check:
     @property
     def skill(self) -> float:
         """The share explained of what can be: no map predicts the errors of measurement."""
-        noise = (min(self.noise, self.rmse) / self.baseline) ** 2 if self.baseline else 0.0
         # Stated errors may be overstated, so they excuse a small gain only if it is beyond chance.
-        return (
-            self.explained / max(1.0 - noise, 0.1)
-            if self.explained * self.n > 10
-            else self.explained
-        )
+        if self.explained * self.n <= 10:
+            return self.explained
+        noise = (min(self.noise, self.rmse) / self.baseline) ** 2
+        return self.explained / max(1.0 - noise, 0.1)
 
 
 @dataclass(frozen=True)
@@ -108,6 +106,7 @@ def judge(evidence: Evidence) -> Verdict:
         findings = [_skill(close), _calibration(close), *_gaps(evidence, close), *_others(evidence)]
     if evidence.reach is not None and not evidence.constant:
         findings.append(_distance(evidence.reach))
+    findings = [each for each in findings if not (untested and each.level == "good")]
     findings.sort(key=lambda each: ("bad", "caution", "good").index(each.level))
     level = findings[0].level
     headline = {
@@ -125,12 +124,11 @@ def _untested(evidence: Evidence) -> Finding:
     if evidence.close is None and evidence.failed:
         return Finding("caution", "The checks did not run.", "The warnings below give the reason.")
     tested = 0 if evidence.close is None else evidence.close.n
-    return Finding(
-        "caution",
-        "Too few readings could be tested.",
-        f"Only {tested} of {counted(evidence.points, 'reading')} could be predicted from the "
-        "others. The map and its uncertainty rest on the model's assumptions alone.",
+    text = (
+        f"A test needs at least {FEWEST_TO_JUDGE} that can be predicted from the others, and has "
+        f"{tested}. The map and its uncertainty rest on the model's assumptions alone."
     )
+    return Finding("caution", "Too few readings could be tested.", text)
 
 
 def _skill(check: Check) -> Finding:
@@ -164,25 +162,24 @@ def _calibration(check: Check) -> Finding:
     if check.z_rms * _chance(check) < 0.75:
         text = f"{inside}, and the misses were only {percent(check.z_rms)} of the size stated."
         return Finding("caution", "The stated uncertainty is too large.", f"{text} {_CURE}")
-    if check.cover50 - 1.0 / math.sqrt(check.n) > 0.68:
-        return Finding(
-            "caution",
-            "The stated uncertainty is right only on average.",
-            f"{inside}, but most misses were much smaller than stated and a few much larger. "
-            "Expect it to be too wide on quiet ground, and too narrow near sharp anomalies.",
+    mostly_smaller = check.cover50 - 1.0 / math.sqrt(check.n) > 0.68
+    if mostly_smaller or check.z_rms / _chance(check) > 1.5:
+        rest = ", and most were much smaller" if mostly_smaller else ""
+        text = (
+            f"{inside}, but a few misses were far larger than stated{rest}. It is too narrow near "
+            f"sharp anomalies{', and too wide on quiet ground' if mostly_smaller else ''}."
         )
+        title = "The stated uncertainty does not suit every place."
+        return Finding("caution", title, text)
     text = f"{inside}; about {percent(0.95)} should."
     return Finding("good", "The stated uncertainty is about right.", text)
 
 
 def _too_small(check: Check, where: str = "") -> list[Finding]:
     cover = check.cover95 + 2.0 * math.sqrt(0.95 * 0.05 / check.n)
-    if cover >= 0.92 and check.z_rms / _chance(check) <= 1.5:
+    if cover >= 0.92:
         return []
-    text = (
-        f"{_inside(check)}, and the misses were {number(check.z_rms, 2)} times as large as stated. "
-        + ("A few very large ones account for that." if cover >= 0.92 else _CURE)
-    )
+    text = f"Only {_inside(check)}. Intervals and probabilities are too confident. {_CURE}"
     title = f"The stated uncertainty is too small{where}."
     return [Finding("bad" if cover < 0.8 else "caution", title, text)]
 

@@ -84,11 +84,13 @@ def measure_reach(holdout: Holdout, grid: Grid, prediction: Floats) -> tuple[Rea
     if not len(xy):
         return None
     nearest, distance = holdout.nearest(space.coords(xy))
-    far = _far(field)
+    spacing = holdout.spacing(fixed_sample(field.observations, _SAMPLE))
+    # Distances that leave-one-out itself has to bridge are tested, whatever the range.
+    tested = 1.5 * float(np.quantile(spacing, 0.9)) if np.isfinite(spacing).all() else 0.0
+    far = max(_far(field), tested)
     near = distance <= far
-    to_reading = float(np.median(holdout.spacing(fixed_sample(field.observations, _SAMPLE))))
     to_cell = float(np.median(distance[near])) if near.any() else 0.0
-    reach = Reach(space.unit, to_reading, to_cell, far, float(1.0 - near.mean()))
+    reach = Reach(space.unit, float(np.median(spacing)), to_cell, far, float(1.0 - near.mean()))
     return reach, Cells(nearest[near], distance[near])
 
 

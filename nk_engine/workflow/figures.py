@@ -80,7 +80,7 @@ def variogram_panels(field: Field) -> list[Panel]:
         found = empirical_variogram(data.coords, residuals, data.error_variance, azimuth, reach)
         # The dots mix the directions of a sector, so the model's curve does too.
         sector = np.arange(0, 180, 15) if azimuth is None else azimuth + np.linspace(-18, 18, 5)
-        model = np.mean([covariance.semivariance(steps, each) for each in sector], axis=0)
+        model = np.mean([covariance.semivariance(steps, float(each)) for each in sector], axis=0)
         return charts.Curve(label, *found, steps, model)
 
     panels = [charts.variogram_panel("All directions", [curve("readings", None)], space.unit)]
@@ -89,7 +89,7 @@ def variogram_panels(field: Field) -> list[Panel]:
         labels, azimuths = list(_COMPASS), np.arange(0.0, 180.0, 45.0)
         if main.anisotropy < 1.0:
             azimuths = (main.azimuth + azimuths) % 180.0
-            roles = (" (long axis)", "", " (across)", "")
+            roles = (" (along)", "", " (across)", "")
             labels = [f"{each:.0f}°{role}" for each, role in zip(azimuths, roles, strict=True)]
         curves = [curve(*each) for each in zip(labels, azimuths, strict=True)]
         panels.append(charts.variogram_panel("By direction", curves, space.unit))
@@ -113,7 +113,7 @@ def validation_panels(
     xy = field.survey.xy[np.concatenate([rows[shown], suspects[:_MOST_RINGS]])]
     unit = unit_of(space.crs)
     if isinstance(space, Globe) and unit == "degrees":
-        xy[:, 0] = near_longitude(xy[:, 0], space.centre[0])
+        xy[:, 0] = near_longitude(xy[:, 0], space.centre[0] if space.radius < 90.0 else 0.0)
     frame = maps.frame_around(xy, unit, unit == "degrees")
     return [
         charts.scatter_panel(

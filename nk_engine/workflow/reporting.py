@@ -115,7 +115,7 @@ def _add_checks(page: Page, field: Field, grid: Grid, preview: Layers) -> None:
     tested, suspects, partial = check_readings(holdout)
     reach, cells = measure_reach(holdout, grid, prediction) or (None, None)
     gaps = check_gaps(holdout, cells) if tested and cells and reach and reach.has_gaps else None
-    negative = np.count_nonzero(prediction < 0) if field.survey.values.min() >= 0 else 0
+    negative = int((prediction < 0).sum()) if field.survey.values.min() >= 0 else 0
     page.evidence = replace(
         page.evidence,
         failed=False,
@@ -124,7 +124,7 @@ def _add_checks(page: Page, field: Field, grid: Grid, preview: Layers) -> None:
         reach=reach,
         suspects=len(suspects.rows),
         more_suspects=partial,
-        negative_share=negative / max(np.count_nonzero(np.isfinite(prediction)), 1),
+        negative_share=negative / max(int(np.isfinite(prediction).sum()), 1),
     )
     if tested:
         page.sampled = len(tested.rows) < len(field.survey)
@@ -135,8 +135,7 @@ def _add_checks(page: Page, field: Field, grid: Grid, preview: Layers) -> None:
 
 def _listed(field: Field, suspects: Suspects) -> list[Suspect]:
     survey, transform = field.survey, field.transform
-    rows, miss, deviation = (each[:_LISTED_SUSPECTS] for each in suspects)
-    rows = rows.astype(np.int64)
+    rows, miss, deviation = Suspects._make(each[:_LISTED_SUSPECTS] for each in suspects)
     observed = survey.values[rows]
     expected = transform.inverse(transform.forward(observed) - miss)
     figures = np.column_stack([survey.xy[rows], observed, expected, miss / deviation]).tolist()

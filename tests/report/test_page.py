@@ -125,6 +125,12 @@ def test_a_map_far_beyond_the_points_fails(report, undrawn):
     assert page.level == "bad" and "Most of the map is far" in page.text
 
 
+def test_a_short_range_is_no_fault_where_the_trend_does_the_work(report, undrawn):
+    frame = survey(np.random.default_rng(0).uniform(0, 1000, (200, 2)), lengthscale=2.0)
+    model = fitted(frame.assign(z=frame.z + frame.x / 50), {"lengthscale": 2.0}, trend="linear")
+    assert report(model).level == "good"
+
+
 @pytest.mark.parametrize("sampled", [False, True])
 def test_a_spike_is_listed(report, undrawn, monkeypatch, sampled):
     if sampled:
