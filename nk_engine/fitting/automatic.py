@@ -22,7 +22,8 @@ from .held import Variogram, held_lengthscale, holds_length
 from .likelihood import Likelihood
 from .lines import find_lines, holds_between, stretch_along, with_detail
 from .optimise import Optimum, maximise
-from .ordering import Mapper
+from .ordering import Mapper, coarse_to_fine
+from .pooling import find_pools
 from .search import ANY_ANISOTROPY, Search
 from .selection import Candidate, Fit
 from .starts import first_guess
@@ -99,6 +100,15 @@ class _Fitter(NamedTuple):
             across = self._search(even, self._sets(even, SEARCH_TERMS), allowed[:2])
             if not holds_between(search, across, lines):
                 return self._fit_across_lines(even, across, search, notes)
+        if held.likelihood == "auto" and len(survey.data) > EXACT_POINTS:
+            pools = find_pools(survey.data, search.best().covariance, saving=2.5)
+            if pools is not None:
+                means = pools.merged(survey.data)
+                cells = replace(survey, data=means.take(coarse_to_fine(means)))
+                plain = lines is not None and search.best().family.isotropic
+                fit = self._fit_pooled(survey, cells, search, allowed[: 1 if plain else 3], notes)
+                if fit is not None:
+                    return fit
         likelihood, best, method = self._refine(survey, search)
         diagnose(survey, search, likelihood, best, held, notes)
         return Fit(best.covariance, method, _candidates(search))
@@ -113,6 +123,29 @@ class _Fitter(NamedTuple):
         )
         check_tails(best, notes)
         return Fit(covariance, f"{method}, at the line spacing", _candidates(across))
+
+    def _fit_pooled(
+        self,
+        survey: Survey,
+        cells: Survey,
+        single: Search,
+        allowed: tuple[Anisotropy, ...],
+        notes: Notes,
+    ) -> Fit | None:
+        """Structures from the `cells`' means, and the nugget from the search on `single` readings.
+
+        A free factor on the means' errors takes up the little that averaging smooths the field.
+        """
+        likelihood = cells.conditional(self._sets(cells, SEARCH_TERMS), self.mapper)
+        held = replace(self.held, nugget=0.0)
+        search = Search(cells, likelihood, held, allowed, self.on_fit, scale_errors=True)
+        if not search.structured:
+            return None
+        single.structured = True
+        _, best, method = self._refine(cells, search)
+        diagnose(survey, single, single.likelihood, single.best(), self.held, notes)
+        covariance = replace(best.covariance, nugget=single.best().covariance.nugget)
+        return Fit(covariance, f"{method}, of local means", _candidates(search))
 
     def _sets(self, survey: Survey, terms: int) -> Integers:
         if self.held.likelihood == "clusters":

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 from numbers import Real
 
@@ -47,7 +46,7 @@ class Variogram:
             value = getattr(self, name)
             if value is None:
                 continue
-            if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
+            if isinstance(value, bool) or not isinstance(value, Real) or not abs(value) < 1e150:
                 raise InputError(f"--{name} must be a finite number, not {value!r}.")
             object.__setattr__(self, name, float(value))
             if name in ("sill", "lengthscale", "range") and value <= 0:
@@ -63,11 +62,6 @@ class Variogram:
             )
         if self.lengthscale is not None and self.range is not None:
             raise InputError("--lengthscale and --range set the same thing. Give only one.")
-        if holds_length(self) and self.azimuth is not None and self.anisotropy is None:
-            raise InputError(
-                "With --range or --lengthscale the model is isotropic, so --azimuth would do "
-                "nothing. Add --anisotropy (short range over long), or leave --azimuth out."
-            )
 
 
 def holds_length(held: Variogram) -> bool:
@@ -87,5 +81,6 @@ def given_covariance(held: Variogram) -> Covariance | None:
     ratio = held.anisotropy or 1.0
     if lengthscale is None or (ratio < 1 and held.azimuth is None):
         return None
-    structure = Structure(held.kernel, held.sill, lengthscale, (held.azimuth or 0.0) % 180, ratio)
+    azimuth = (held.azimuth or 0.0) % 180 if ratio < 1 else 0.0
+    structure = Structure(held.kernel, held.sill, lengthscale, azimuth, ratio)
     return Covariance((structure,), held.nugget)

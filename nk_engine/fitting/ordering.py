@@ -37,19 +37,24 @@ def bounding_box(coords: Floats) -> tuple[Floats, Floats]:
     return low, np.array([axis.max() for axis in coords.T]) - low
 
 
+def finest_cell(coords: Floats) -> float:
+    """The side of the cells that a code tells apart. Codes have 60 bits.
+
+    The odd factor keeps the nodes of a regular grid off the cells' edges, where rounding rules.
+    """
+    return 1.01250137 * (bounding_box(coords)[1].max() or 1.0) / 2 ** (60 // coords.shape[1])
+
+
 def _cell_codes(coords: Floats) -> Integers:
     """Each point's place on a Z-order curve: points in one quadtree cell share leading bits."""
     dimension = coords.shape[1]
-    bits = 30 if dimension <= 2 else 20
-    low, sides = bounding_box(coords)
+    side = finest_cell(coords)
     byte = np.arange(1024)
     spread = sum(((byte >> bit) & 1) << (bit * dimension) for bit in range(10))
     codes = np.zeros(len(coords), dtype=np.int64)
     for axis in range(dimension):
-        # Odd constants keep the nodes of a regular grid off the cells' edges, where rounding rules.
-        cells = (coords[:, axis] - low[axis]) * (0.98765431 * 2**bits / (sides.max() or 1.0))
-        whole = (cells + 0.3183).astype(np.int64)
-        for shift in range(0, bits, 10):
+        whole = ((coords[:, axis] - coords[:, axis].min()) / side + 0.3183).astype(np.int64)
+        for shift in range(0, 60 // dimension, 10):
             codes |= np.take(spread, (whole >> shift) & 1023) << (shift * dimension + axis)
     return codes
 
@@ -139,7 +144,7 @@ def conditioning_sets(
     def fill(stage: int) -> None:
         rows = slice(*np.searchsorted(ranks, limits[stage - 1 : stage + 1]))
         own = ranks[rows]
-        coarser = [trees[stage - back] for back in (3, 6) if stage >= back]
+        coarser = [trees[stage - back] for back in (3, 6) if far and stage >= back]
         taken = np.empty((len(own), 0), dtype=np.int64)
         taken = _extended(taken, size - len(coarser) * (far // 2), trees[stage], places, own)
         for tree in coarser:

@@ -24,6 +24,8 @@ _IN_SUMS = _LADDER[1:4]
 # gaps and understates its variance, where too rough a one loses little. The spherical's
 # likelihood has many peaks, so it wins by luck.
 HANDICAP = {"spherical": 2.0, "exponential": 0.0, "matern32": 3.0, "matern52": 4.5, "gaussian": 8.0}
+# Beyond this many points a narrow win is less often luck, and the handicaps shrink.
+_CAUTIOUS_POINTS = 250
 
 # A gain in log-likelihood over pure noise that pure noise seldom gives.
 _EVIDENCE_OF_STRUCTURE = 2.0
@@ -57,13 +59,16 @@ class Search:
         held: Variogram,
         allowed: tuple[Anisotropy, ...],
         on_fit: Callable[[], None],
+        scale_errors: bool = False,
     ) -> None:
         self.likelihood, self._held, self._on_fit = likelihood, held, on_fit
+        self._scale_errors = scale_errors
         self.spacing, self.usual_error = survey.spacing(), survey.usual_error()
         self.fits: dict[Form, Optimum] = {}
         self.dispersion = 1.0
         terms = len(likelihood.points)
         self._penalty = max(1.0, 0.2 * math.log(terms))
+        self._caution = 0.0 if held.kernel else min(1.0, max(0.2, _CAUTIOUS_POINTS / terms))
         self._modes = allowed
         if held.anisotropy is not None:
             self._modes = ("none",) if held.anisotropy == 1 else ("shared",)
@@ -89,7 +94,7 @@ class Search:
         return max(rivals, key=self.score)
 
     def _cost(self, family: Family) -> float:
-        handicap = 0.0 if self._held.kernel else max(HANDICAP[k] for k in family.form.kernels)
+        handicap = self._caution * max(HANDICAP[kernel] for kernel in family.form.kernels)
         return self.dispersion * (self._penalty * len(family) + handicap)
 
     def _fit_first_kernels(self) -> None:
@@ -139,7 +144,7 @@ class Search:
 
     def _fit(self, form: Form, start: Covariance, rival: Optimum | None = None) -> None:
         """With a `rival`, the fit is given up once it cannot win."""
-        family = Family(form, self._held)
+        family = Family(form, self._held, self._scale_errors)
         to_beat = -math.inf if rival is None else self.score(rival) + self._cost(family)
         fit = maximise(self.likelihood, family, start, _TOLERANCE * self.dispersion, to_beat)
         if fit and (form not in self.fits or fit.height > self.fits[form].height + 1e-3):

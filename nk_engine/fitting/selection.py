@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from ..kriging.covariance import Covariance
 from ..kriging.data import Observations
 from ..messages import InputError, Notes, Progress, no_progress
-from .held import Variogram, given_covariance
+from .held import Variogram, given_covariance, holds_length
 
 
 class Candidate(NamedTuple):
@@ -43,6 +43,12 @@ def fit_covariance(
     progress: Progress = no_progress,
 ) -> Fit:
     """Fit whatever `held` leaves open. With `isotropic_only`, no anisotropy is looked for."""
+    if holds_length(held) and held.azimuth is not None and held.anisotropy is None:
+        notes.warn(
+            "--azimuth has no effect: with --range or --lengthscale the model is isotropic "
+            "unless --anisotropy (short range over long) is given too."
+        )
+        held = replace(held, azimuth=None)
     given = given_covariance(held)
     if given is not None:
         return Fit(given, "given")
