@@ -34,6 +34,7 @@ KNOWN = (
     results.TARGETS,
     results.REALIZATIONS,
     results.SD,
+    results.COVARIANCE,
 )
 
 
@@ -112,10 +113,10 @@ class EngineAlgorithm(Described):
 
     def destination(self, option: Option, parameters: Any, context: Any, needed: bool) -> str:
         """The file for a result: a temporary one if it is `needed`, else empty if it is skipped."""
-        if not is_given(parameters.get(option.name)):
-            if not needed:
-                return ""
-            parameters = {option.name: "TEMPORARY_OUTPUT"}
-        if option.kind.endswith("raster"):
-            return self.parameterAsOutputLayer(parameters, option.name, context)
-        return self.parameterAsFileOutput(parameters, option.name, context)
+        is_raster = option.kind.endswith("raster")
+        resolve = self.parameterAsOutputLayer if is_raster else self.parameterAsFileOutput
+        given = is_given(parameters.get(option.name))
+        path = resolve(parameters, option.name, context) if given else ""
+        if needed and not path:
+            return resolve({option.name: "TEMPORARY_OUTPUT"}, option.name, context)
+        return path

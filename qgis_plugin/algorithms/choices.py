@@ -9,6 +9,7 @@ from typing import Any, Sequence
 from qgis.core import (
     QgsCsException,
     QgsProcessingFeatureSourceDefinition,
+    QgsProcessingOutputLayerDefinition,
     QgsProcessingUtils,
     QgsProperty,
     QgsVectorLayer,
@@ -24,6 +25,8 @@ _DESTINATIONS = ("new ", "extra ")
 
 
 def is_given(value: Any) -> bool:
+    if isinstance(value, QgsProcessingOutputLayerDefinition):  # Batch mode wraps an empty cell.
+        return is_given(value.sink.staticValue() or value.sink.expressionString())
     if isinstance(value, (str, list, tuple)):
         return len(value) > 0
     return value is not None and not (hasattr(value, "isNull") and value.isNull())
@@ -31,7 +34,7 @@ def is_given(value: Any) -> bool:
 
 def parse_numbers(text: str, label: str) -> list[float]:
     """A comma between digits separates only where it cannot be a decimal comma."""
-    words = []
+    words: list[str] = []
     for word in re.split(r"[\s;]+|(?<!\d),|,(?!\d)", text.replace("−", "-")):
         pieces = word.split(",")
         words += pieces if all("." in piece for piece in pieces) else [word]

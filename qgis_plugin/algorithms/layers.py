@@ -158,12 +158,12 @@ def _address(layer: Any, path: str | None) -> str | None:
     if not layer.crs().isValid() or layer.crs() != provider.crs():
         return None
     parts = layer.source().split("|")[1:]
+    # In other formats QGIS and the engine may differ on the encoding or on the types of fields.
     suffix = Path(path).suffix.lower()
-    if suffix in (".gpkg", ".fgb") and all(part.startswith("layername=") for part in parts):
-        # With no layer named, QGIS opens the first and the engine the one that suits.
-        if parts or len(provider.subLayers()) == 1:
-            return "|".join([path, *parts])
-    return None
+    if suffix not in (".gpkg", ".fgb") or not all(each.startswith("layername=") for each in parts):
+        return None
+    # With no layer named, QGIS opens the first and the engine the one that suits.
+    return "|".join([path, *parts]) if parts or len(provider.subLayers()) == 1 else None
 
 
 def _straight(geometry: Any) -> Any:

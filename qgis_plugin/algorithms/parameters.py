@@ -15,7 +15,11 @@ _SHAPES = {
     "polygons": [_SOURCE.TypeVectorPolygon],
     "targets": [_SOURCE.TypeVectorPoint, _SOURCE.TypeVectorPolygon],
 }
-_FILTERS = {"new model": "JSON files (*.json)", "new report": "HTML files (*.html)"}
+_FILTERS = {
+    "new model": "JSON files (*.json)",
+    "new report": "HTML files (*.html)",
+    "extra table": "CSV files (*.csv)",
+}
 
 
 def definition(option: Option) -> Any:
@@ -54,11 +58,13 @@ def _bare(option: Option) -> Any:
         return core.QgsProcessingParameterMultipleLayers(*named, _SOURCE.TypeRaster)
     if kind == "model":
         return core.QgsProcessingParameterFile(*named, fileFilter=_FILTERS["new model"])
+    wanted = not kind.startswith("extra")
     if kind in ("new raster", "extra raster"):
-        wanted = kind == "new raster"
         return core.QgsProcessingParameterRasterDestination(*named, createByDefault=wanted)
     if kind in _FILTERS:
-        return core.QgsProcessingParameterFileDestination(*named, _FILTERS[kind])
+        return core.QgsProcessingParameterFileDestination(
+            *named, _FILTERS[kind], createByDefault=wanted
+        )
     return {
         "numbers": core.QgsProcessingParameterString,
         "text": core.QgsProcessingParameterString,

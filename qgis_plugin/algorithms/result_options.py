@@ -126,9 +126,10 @@ VALIDATION = (
     Option(
         "SCHEME",
         "choice",
-        "Leave out",
+        "What to hide",
         "What is hidden and then predicted from the rest. Single points flatter a survey along "
-        "lines; blocks or groups show how well the gaps between the lines are filled.",
+        "lines; blocks or groups show how well the gaps between the lines are filled. If not chosen: "
+        "what the group field, block size or folds imply, or else single points.",
         "scheme",
         choices=(
             ("loo", "Single points"),
@@ -141,7 +142,7 @@ VALIDATION = (
         "GROUP_FIELD",
         "field",
         "Group field",
-        "For leaving out groups: the field that names each line, hole or campaign.",
+        "For hiding groups: the field that names each line, hole or campaign.",
         "group",
     ),
     *advanced(
@@ -150,7 +151,7 @@ VALIDATION = (
             "BLOCK_SIZE",
             "number",
             "Block size",
-            "For leaving out blocks: their side, in the unit of the range.",
+            "For hiding blocks: their side, in the unit of the range.",
             "block-size",
         ),
         SEED._replace(default=None),
@@ -190,6 +191,15 @@ OUTPUT_MODEL = Option(
     "new model",
     "Model file",
     "The fitted trend and variogram, to use again as a saved model.",
+)
+COVARIANCE = Option(
+    "COVARIANCE",
+    "extra table",
+    "Covariance of the errors",
+    "For error budgets of sums and differences: a CSV matrix with a row and a column for each "
+    "point of the result, in its order.",
+    "covariance",
+    advanced=True,
 )
 REPORT = Option(
     "REPORT",

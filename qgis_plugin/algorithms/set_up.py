@@ -14,9 +14,9 @@ from .base import Described
 from .option import Option, advanced
 
 WHAT_IT_DOES = (
-    "It downloads about 250 MB of open-source Python libraries from the Python package index, "
-    "takes about 900 MB in the QGIS profile, and needs a few minutes. Nothing else on the "
-    "computer is changed, and your data are sent nowhere."
+    "It downloads about 350 MB of open-source Python libraries from the Python package index, "
+    "takes about 1.1 GB in the QGIS profile, and needs a few minutes. QGIS's own Python "
+    "is not changed, and your data are sent nowhere."
 )
 
 

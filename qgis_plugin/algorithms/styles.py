@@ -19,7 +19,7 @@ from qgis.PyQt.QtGui import QColor
 
 # Samples of the perceptually uniform ramps; a profile's own style library may lack them.
 VIRIDIS = "440154 472d7b 3b528b 2c728e 21918c 28ae80 5ec962 addc30 fde725"
-MAGMA = "000004 1d1147 51127c 832681 b73779 e75263 fc8961 fec488 fcfdbf"
+MAGMA = "fcfdbf fec488 fc8961 e75263 b73779 832681 51127c 1d1147 000004"  # Dark is uncertain.
 CIVIDIS = "00224e 1a386f 434e6c 61656f 7d7c78 9b9476 bcae6c dec958 fee838"
 _SAMPLED_SIDE = 250
 _CLIPPED = 0.005
@@ -37,7 +37,7 @@ class Look(NamedTuple):
 
 
 def look_of(path: str, name: str, ramp: str, shown: bool, span: Any = None) -> Look:
-    """A few extreme cells must not take the whole ramp. This reads the file: call it in the worker."""
+    """A few extreme cells must not take the whole ramp. Reads the file, so not for the GUI."""
     if span is not None:
         return Look(name, ramp, span[0], span[1], False, shown)
     layer = QgsRasterLayer(path, name, "gdal")

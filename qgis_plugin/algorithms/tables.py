@@ -22,7 +22,7 @@ from . import result_options as results
 from .base import SHARED, EngineAlgorithm
 from .choices import is_given
 from .data_options import READINGS
-from .files import refuse_input
+from .files import ResultFiles, refuse_input
 from .layers import ROW, Snapshot
 from .option import Option
 from .run import Run
@@ -97,17 +97,27 @@ class Predict(TableAlgorithm):
         *SHARED,
         results.WITH_SD,
         *results.UNCERTAINTY,
+        results.COVARIANCE,
         Option("OUTPUT", "new layer", "Predictions", "The places, with prediction and variance."),
     )
 
     def compute(self, run: Run, parameters: Any, context: Any) -> dict[str, Any]:
         if not is_given(parameters.get("OUTPUT")):
-            parameters = {"OUTPUT": "TEMPORARY_OUTPUT"}
+            parameters = {**parameters, "OUTPUT": "TEMPORARY_OUTPUT"}
         self.check_output(run, parameters, context)
-        run.execute("predict", [f"--output={_TABLE}"])
-        targets = run.choices["TARGETS"]
+        files, matrix = (
+            ResultFiles(run),
+            self.destination(results.COVARIANCE, parameters, context, False),
+        )
+        if matrix:
+            files.claim(results.COVARIANCE, "covariance.csv", matrix)
+        run.execute(
+            "predict", [f"--output={_TABLE}", *["--covariance=covariance.csv"] * bool(matrix)]
+        )
+        outputs, targets = files.publish(), run.choices["TARGETS"]
         name = f"{run.choices['VALUE']} at {targets.name}"
-        return {"OUTPUT": self.join(run, targets, run.target_fields(), name, parameters, context)}
+        outputs["OUTPUT"] = self.join(run, targets, run.target_fields(), name, parameters, context)
+        return outputs
 
 
 class CrossValidate(TableAlgorithm):

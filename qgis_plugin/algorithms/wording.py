@@ -35,12 +35,15 @@ _PHRASES = (
     (r"Install this project with its 'distributed' extra.*", "Run “Set up the engine” with Dask."),
     (r"the --like raster", "the template raster"),
     (r"The --like raster", "The template raster"),
+    (r"as a --covariate\b", "as a covariate"),
+    (r"`predict`", "“Predict at points or over polygons”"),
+    (r"`simulate`", "“Simulate possible maps”"),
     (r"a --nodata code", "a no-data code"),
     (r"\bnkrige wrote\b", "the plugin wrote"),
     (r"Update nk_engine", "Update the plugin"),
 )
 _NUMBER = r"-?\d+(?:\.\d+)?(?:e[-+]?\d+)?|nan|EPSG:\d+"
-_VERBS = {"Pass": "Set", "pass": "set", "give": "set", "add": "set", "Use": "Set", "use": "set"}
+_VERBS = "[Pp]ass|[Uu]se|give|add"
 
 
 def translate(message: str, options: Iterable[Option]) -> str:
@@ -58,16 +61,17 @@ def _replace_flag(message: str, option: Option) -> str:
     value = rf"(?:{one})(?![\w-])"
     # A quoted flag is a user's own name for something.
     pattern = (
-        rf"(?:\b(?P<verb>{'|'.join(_VERBS)}) )?(?<![\w'“-])--{option.flag}(?![\w-])"
-        rf"(?:[ =](?P<values>{value}(?: or {value})*))?"
+        rf"(?:\b(?P<verb>{_VERBS}) )?(?<![\w'“-])--{option.flag}(?![\w-])"
+        rf"(?:[ =](?P<values>{value}(?:(?:,| or) {value})*))?"
     )
 
     def reworded(found: Match[str]) -> str:
         verb, label = found["verb"], f"“{option.label}”"
+        set_ = "Set" if verb and verb[0].isupper() else "set"
         if found["values"] is None:
-            return label if verb is None else f"{'set' if verb == 'pass' else verb} {label}"
-        words = [each.strip("'") for each in found["values"].split(" or ")]
+            return label if verb is None else f"{set_ if verb.lower() == 'pass' else verb} {label}"
+        words = [each.strip("'") for each in re.split(", | or ", found["values"])]
         values = " or ".join(names.get(word, word) for word in words)
-        return f"{label} = {values}" if verb is None else f"{_VERBS[verb]} {label} to {values}"
+        return f"{label} = {values}" if verb is None else f"{set_} {label} to {values}"
 
     return re.sub(pattern, reworded, message)

@@ -88,7 +88,7 @@ class Installer:
             folder = location.home() / f"env-{os.urandom(3).hex()}"
             try:
                 self._stage("Creating a private Python environment", 2)
-                self._feedback.pushInfo(f"Using {python}.")
+                self._feedback.pushInfo(f"Setting up from {python}. This takes a few minutes.")
                 self._run([python, "-m", "venv", str(folder)])
                 self._install(location.python_in(folder), source)
                 self._verify(location.python_in(folder))

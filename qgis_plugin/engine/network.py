@@ -10,7 +10,7 @@ from qgis.PyQt.QtNetwork import QNetworkProxy
 _FAILURES = (
     (
         ("No space left", "not enough space", "Disk quota"),
-        "The disk of the QGIS profile, or of the temporary folder, is full. Free about 1.5 GB",
+        "The disk of the QGIS profile, or of the temporary folder, is full. Free about 2 GB",
     ),
     (
         ("CERTIFICATE_VERIFY_FAILED", "SSLError"),

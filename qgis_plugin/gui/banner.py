@@ -77,6 +77,8 @@ def add_sample_layers() -> None:
         if path.stem == "survey":
             layer.renderer().symbol().setSize(0.7)
             layer.renderer().symbol().setColor(QColor("black"))
+        elif path.stem == "geology":
+            layer.setOpacity(0.35)
         elif path.stem == "boundary":
             layer.renderer().symbol().setColor(QColor(0, 0, 0, 0))
         QgsProject.instance().addMapLayer(layer, False)

@@ -93,11 +93,11 @@ class CovariatePanel(QGroupBox):
         key = f"{key_of(layer)} {name}"
         item.setData(0, _ROLE, [kind, layer.id(), name, key])
         item.setCheckState(0, _check(key in ticked))
-        if field is None or field.isNumeric():
+        if kind != "polygons" or field.isNumeric():
             # A number in a polygon layer is more often a unit's code than a measurement.
             item.setCheckState(1, _check(ticked.get(key, kind == "polygons")))
             item.setText(1, "class codes")
-            item.setToolTip(1, "Tick if the numbers name classes, and are not quantities.")
+            item.setToolTip(1, "Tick if numbers here name classes. Words always do.")
         self.items.append(item)
         return key in ticked
 
@@ -111,10 +111,8 @@ def _holds_polygons(layer: Any) -> bool:
 
 
 def _is_classes(item: Any) -> bool:
-    """The engine tells by itself whether a text field of the points holds numbers."""
-    if not item.text(1):
-        return item.data(0, _ROLE)[0] == "polygons"
-    return item.checkState(1) == Qt.CheckState.Checked
+    """A text field of polygons has no box to tick."""
+    return not item.text(1) or item.checkState(1) == Qt.CheckState.Checked
 
 
 def _check(ticked: bool) -> Any:

@@ -4,10 +4,20 @@ from __future__ import annotations
 
 from typing import Any
 
-from qgis.gui import QgsFieldComboBox
+from qgis.core import QgsCoordinateReferenceSystem
+from qgis.gui import QgsFieldComboBox, QgsProjectionSelectionWidget
 from qgis.PyQt.QtCore import pyqtSignal
-from qgis.PyQt.QtWidgets import QCheckBox, QGroupBox, QLineEdit, QTabWidget, QVBoxLayout, QWidget
+from qgis.PyQt.QtWidgets import (
+    QCheckBox,
+    QComboBox,
+    QGroupBox,
+    QLineEdit,
+    QTabWidget,
+    QVBoxLayout,
+    QWidget,
+)
 
+from ..algorithms.layers import crs_text
 from ..problems import Problem
 from .widgets import (
     OPTIONS,
@@ -43,6 +53,12 @@ class DataPanel(QGroupBox):
         self.nodata.setPlaceholderText("such as -9999")
         self.below = add_row(form, "BELOW_DETECTION", ChoiceBox("BELOW_DETECTION"))
         self.decimal = add_row(form, "DECIMAL", ChoiceBox("DECIMAL", "Automatic"))
+        self.crs = add_row(form, "INPUT_CRS", QgsProjectionSelectionWidget())
+        kinds = QgsProjectionSelectionWidget.CrsOption
+        self.crs.setOptionVisible(kinds.CrsNotSet, True)
+        self.crs.setNotSetText("The layer's own")
+        narrow(self.crs.findChild(QComboBox))
+        self.crs.crsChanged.connect(self._changed)
         self.local = QCheckBox(OPTIONS["LOCAL_GRID"].label)
         self.local.setToolTip(OPTIONS["LOCAL_GRID"].help)
         form.addRow("", self.local)
@@ -74,6 +90,7 @@ class DataPanel(QGroupBox):
             "NODATA": self.nodata.text().strip() or None,
             "BELOW_DETECTION": self.below.value(),
             "DECIMAL": self.decimal.value(),
+            "INPUT_CRS": self.crs.crs() if self.crs.crs().isValid() else None,
             "LOCAL_GRID": self.local.isChecked(),
         }
 
@@ -85,6 +102,7 @@ class DataPanel(QGroupBox):
             "nodata": self.nodata.text(),
             "below": self.below.state(),
             "decimal": self.decimal.state(),
+            "crs": crs_text(self.crs.crs()),
             "local": self.local.isChecked(),
         }
 
@@ -95,6 +113,7 @@ class DataPanel(QGroupBox):
         for name in ("error_type", "below", "decimal"):
             getattr(self, name).restore(state.get(name))
         self.nodata.setText(str(state.get("nodata", "")))
+        self.crs.setCrs(QgsCoordinateReferenceSystem(str(state.get("crs", ""))))
         self.local.setChecked(bool(state.get("local")))
         self.selected.setChecked(False)
         self._changed()

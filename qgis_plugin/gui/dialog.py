@@ -8,7 +8,7 @@ from typing import Any
 
 from qgis.core import QgsProcessingOutputLayerDefinition, QgsProject
 from qgis.PyQt import sip
-from qgis.PyQt.QtCore import QTimer, QUrl
+from qgis.PyQt.QtCore import QEvent, QTimer, QUrl
 from qgis.PyQt.QtGui import QDesktopServices
 
 from ..engine.location import find_engine
@@ -66,6 +66,13 @@ class KrigingDialog(Window):
             self._list_covariates()
             self._refresh()
 
+    def changeEvent(self, event: Any) -> None:
+        super().changeEvent(event)
+        # The engine may have been set up or named elsewhere in QGIS meanwhile.
+        back = event.type() == QEvent.Type.ActivationChange and self.isActiveWindow()
+        if back and self.job is None and not self.make.isEnabled():
+            self._refresh()
+
     def reject(self) -> None:
         """Work goes on when the dialog is closed; QGIS's status bar can cancel it."""
         self._remember()
@@ -109,7 +116,7 @@ class KrigingDialog(Window):
     def _remember(self) -> None:
         state = self.data.state()
         if self._key and state["value"]:
-            parts = {"model": self.model, "map": self.map, "covariates": self.covariates}
+            parts: Any = {"model": self.model, "map": self.map, "covariates": self.covariates}
             memory.remember(self._key, {**state, **{k: v.state() for k, v in parts.items()}})
 
     def _layer_changed(self, *selection: Any) -> None:
@@ -138,8 +145,9 @@ class KrigingDialog(Window):
         self._refresh(only_the_cell=self.map.cell.text() != self._cell_text)
 
     def _refresh(self, only_the_cell: bool = False) -> None:
-        self._cell_text, self._outcome_shown = self.map.cell.text(), False
+        self._cell_text = self.map.cell.text()
         if self._show_engine() and self.isVisible():
+            self._outcome_shown = False
             self.map.facts.setText("")
             if not only_the_cell:
                 self.data.facts.setText("Counting…" if self.data.value.currentField() else "")
@@ -254,7 +262,7 @@ class KrigingDialog(Window):
         results.load_maps(job, points)
         self._report = outputs["REPORT"]
         self.report.setEnabled(True)
-        return [("done", "The map is in the project. Tick its variance to see where it is unsure.")]
+        return [("done", "The map is in the project, with its variance under it.")]
 
     def _add_samples(self) -> None:
         try:

@@ -10,7 +10,7 @@ from typing import Any
 from qgis.core import QgsProcessingUtils, QgsProject, QgsReferencedRectangle
 from qgis.gui import QgsFileWidget
 from qgis.PyQt.QtCore import pyqtSignal
-from qgis.PyQt.QtWidgets import QComboBox, QGroupBox
+from qgis.PyQt.QtWidgets import QComboBox, QGridLayout, QGroupBox
 
 from ..problems import Problem
 from .memory import key_of
@@ -30,20 +30,27 @@ class MapPanel(QGroupBox):
     def __init__(self, canvas: Any) -> None:
         super().__init__("4. Map")
         self._canvas = canvas
-        form = new_form(self)
+        form, beside, layout = new_form(), new_form(), QGridLayout(self)
+        layout.addLayout(form, 0, 0)
+        layout.setColumnMinimumWidth(1, 4)
+        layout.addLayout(beside, 0, 2)
+        layout.setColumnStretch(0, 4)
+        layout.setColumnStretch(2, 5)
         self.cell = add_row(form, "CELL_SIZE", NumberEdit("CELL_SIZE", "automatic"))
-        self.extent = add_row(form, "EXTENT", narrow(QComboBox()))
+        self.extent = add_row(beside, "EXTENT", narrow(QComboBox()))
         self.extent.addItems(["The mask, or else the points", "The current map view"])
         self.mask = add_row(form, "MASK", layer_box(polygons=True))
         self.mask.setAllowEmptyLayer(True)
         self.mask.setLayer(None)
         self.folder = QgsFileWidget()
         self.folder.setStorageMode(QgsFileWidget.StorageMode.GetDirectory)
-        self.folder.lineEdit().setPlaceholderText("temporary: lost when QGIS closes")
-        self.folder.setToolTip("The folder for the maps. Earlier ones are never replaced.")
-        form.addRow("Save in", self.folder)
+        self.folder.lineEdit().setPlaceholderText("a temporary folder")
+        self.folder.setToolTip(
+            "<p>Earlier maps are never replaced. Temporary ones are lost when QGIS closes.</p>"
+        )
+        beside.addRow("Save in", self.folder)
         self.facts = plain_label()
-        form.addRow(self.facts)
+        layout.addWidget(self.facts, 1, 0, 1, 3)
         for signal in (self.cell.textChanged, self.extent.currentIndexChanged):
             signal.connect(lambda _: self.changed.emit())
         self.mask.layerChanged.connect(lambda _: self.changed.emit())

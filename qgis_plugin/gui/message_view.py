@@ -18,7 +18,7 @@ _HEADINGS = {
 class MessageView(QTextBrowser):
     def __init__(self) -> None:
         super().__init__()
-        self.setMinimumHeight(5 * self.fontMetrics().height())
+        self.setMinimumHeight(4 * self.fontMetrics().height())
         self.setPlaceholderText("Messages appear here.")
 
     def show_messages(self, messages: list[tuple[str, str]]) -> None:

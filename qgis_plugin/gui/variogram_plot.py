@@ -29,7 +29,7 @@ class VariogramPlot(QWidget):
         super().__init__()
         self.model: dict[str, Any] | None = None
         self.stale = False
-        self.setMinimumSize(380, 190)
+        self.setMinimumSize(380, 150)
         self.setToolTip(
             "<p>Dots: how much pairs of readings differ at each distance, once the trend and their "
             "stated errors are taken off. Larger dots rest on more pairs. The curve matters most "

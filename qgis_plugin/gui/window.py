@@ -5,13 +5,15 @@ from __future__ import annotations
 from typing import Any
 
 from qgis.gui import QgsGui
-from qgis.PyQt.QtGui import QIcon
+from qgis.PyQt.QtCore import Qt
+from qgis.PyQt.QtGui import QGuiApplication, QIcon
 from qgis.PyQt.QtWidgets import (
     QDialog,
-    QGridLayout,
     QHBoxLayout,
     QProgressBar,
     QPushButton,
+    QScrollArea,
+    QSplitter,
     QVBoxLayout,
     QWidget,
 )
@@ -47,31 +49,41 @@ class Window(QDialog):
         self.progress.setSizePolicy(policy)
 
         self.steps = QWidget()
-        left, grid = QVBoxLayout(), QGridLayout(self.steps)
+        left, right, columns = QVBoxLayout(), QVBoxLayout(), QHBoxLayout(self.steps)
         left.addWidget(self.data)
         left.addWidget(self.covariates, 1)
-        grid.setContentsMargins(0, 0, 0, 0)
-        grid.addLayout(left, 0, 0)
-        grid.addWidget(self.model, 0, 1)
-        grid.setColumnStretch(0, 2)
-        grid.setColumnStretch(1, 3)
-        lower, buttons, layout = QHBoxLayout(), QHBoxLayout(), QVBoxLayout(self)
-        lower.addWidget(self.map, 2)
-        lower.addWidget(self.messages, 3)
+        right.addWidget(self.model, 1)
+        right.addWidget(self.map)
+        columns.setContentsMargins(0, 0, 0, 0)
+        columns.addLayout(left, 3)
+        columns.addLayout(right, 5)
+        # On a small screen the steps scroll, and the buttons stay in reach.
+        scrolling = QScrollArea()
+        scrolling.setWidget(self.steps)
+        scrolling.setWidgetResizable(True)
+        scrolling.setFrameShape(QScrollArea.Shape.NoFrame)
+        halves = QSplitter(Qt.Orientation.Vertical)
+        halves.addWidget(scrolling)
+        halves.addWidget(self.messages)
+        halves.setChildrenCollapsible(False)
+        halves.setSizes([535, 95])
+        buttons, layout = QHBoxLayout(), QVBoxLayout(self)
         for widget in (self.more, self.report, self.progress, self.cancel, self.make, self.dismiss):
             buttons.addWidget(widget, int(widget is self.progress))
         layout.addWidget(self.banner)
-        layout.addWidget(self.steps, 1)
-        layout.addLayout(lower)
+        layout.addWidget(halves, 1)
         layout.addLayout(buttons)
-        self.messages.setMaximumHeight(self.map.sizeHint().height())
         for button in self.findChildren(QPushButton):
             button.setAutoDefault(False)  # Enter ends the typing of a number, and no more.
-        self.resize(960, 660)
+        line, screen = (
+            self.fontMetrics().height(),
+            QGuiApplication.primaryScreen().availableGeometry(),
+        )
+        self.resize(min(58 * line, screen.width()), min(43 * line, screen.height() - 2 * line))
         QgsGui.enableAutoGeometryRestore(self)
 
     def show_readiness(self, engine_ready: bool, busy: bool, blocking: bool) -> None:
-        for widget in (self.steps, self.map, self.make, self.more):
+        for widget in (self.steps, self.make, self.more):
             widget.setEnabled(engine_ready and not blocking)
         self.banner.button.setEnabled(not busy)
         self.cancel.setEnabled(busy)

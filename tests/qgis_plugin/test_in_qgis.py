@@ -1,4 +1,4 @@
-"""Each `check_*` function of `inside/`, run in real QGIS with the plugin's folder copied as it is."""
+"""Each `check_*` function of `inside/`, run in real QGIS on a plain copy of the plugin."""
 
 import re
 from pathlib import Path

@@ -7,6 +7,7 @@ import os
 import numpy as np
 import processing
 from nested_kriging.algorithms.styles import MAGMA, VIRIDIS
+from qgis import core
 from qgis.core import QgsApplication, QgsProject, QgsRasterLayer
 from support import (
     HELD,
@@ -54,6 +55,8 @@ def check_the_sample_map_with_covariates_and_mask(folder):
     same_maps(results, folder / "expected")
 
     saved = {"MODEL": results["OUTPUT_MODEL"], "LIKE": results["PREDICTION"]}
+    empty = core.QgsProcessingOutputLayerDefinition("", QgsProject.instance())  # As in batch mode.
+    saved |= {"VARIANCE": empty, "SD": empty, "REPORT": ""}
     saved["MASK"] = str(SAMPLES / "boundary.gpkg")
     again = run("grid", INPUT=str(SAMPLES / "survey.gpkg"), VALUE="dose", **saved)
     same_maps(again, folder / "expected", 1e-6)
@@ -70,7 +73,8 @@ def check_every_raster_loads_named_and_styled(folder):
     flags += ["--transform=log", "--error-type=ci95", "--sill=0.04"]
     flags += ["--bounds", 500000, 5000100, 500800, 5001000]
     expected = command_line_map(folder, readings(), *flags)
-    for name, file in zip(outputs, ("prediction", "variance", "sd", "quantiles", "exceedance")):
+    files = ("prediction", "variance", "sd", "quantiles", "exceedance")
+    for name, file in zip(outputs[:-1], files, strict=True):
         same_raster(results[name], expected / f"{file}.tif")
 
     project = QgsProject.instance()
@@ -101,6 +105,7 @@ def check_predictions_join_the_targets_as_they_are(folder):
     ]
     targets = scratch("holes", {"hole": str, "Prediction": int}, rows, "MultiPoint")
     given = {"INPUT": survey(), "VALUE": "zinc", "ERROR": "sd", "WITH_SD": True, **VARIOGRAM}
+    given["COVARIANCE"] = str(folder / "matrix.csv")
     layer = run("predict", TARGETS=targets, OUTPUT="TEMPORARY_OUTPUT", **given)["OUTPUT"]
     places = [(500100, 5000100), (500900, 5000300), (500500, 5000500)]
     at, table = write_csv(folder / "at.csv", places, "x,y"), write_csv(folder / "p.csv", readings())
@@ -114,6 +119,8 @@ def check_predictions_join_the_targets_as_they_are(folder):
     assert not features.pop(2)["prediction"]
     assert [tuple(each.geometry().asPoint()) for each in features] == places
     np.testing.assert_allclose([[f["prediction"], f["sd"]] for f in features], expected, rtol=1e-9)
+    variances = np.diag(np.genfromtxt(folder / "matrix.csv", delimiter=","))[[0, 1, 3]]
+    np.testing.assert_allclose(variances, [f["variance"] for f in features], rtol=1e-6)
 
 
 def check_a_polygon_gets_the_mean_of_its_cells(folder):
@@ -148,6 +155,41 @@ def check_simulation(folder):
     table, flags = write_csv(folder / "p.csv", readings()), ["--realizations=3", "--seed=4"]
     nkrige("simulate", table, *TABLE_FLAGS, *flags, "--cell=50", "-o", folder)
     same_raster(results["REALIZATIONS"], folder / "realizations.tif")
+
+
+def check_a_model_of_three_steps(folder):
+    """As the modeller builds it: extract some points, fit to them, map with the fitted model."""
+    source = core.QgsProcessingModelChildParameterSource
+    points, model = survey(), core.QgsProcessingModelAlgorithm("three steps")
+    readings_ = {"INPUT": source.fromChildOutput("some", "OUTPUT"), "VALUE": "zinc"}
+    steps = {
+        "some": ("native:extractbyexpression", {"INPUT": points.id(), "EXPRESSION": "$id <= 40"}),
+        "fit": ("nestedkriging:fit", {**readings_, "ERROR": "sd", **VARIOGRAM}),
+        "map": (
+            "nestedkriging:grid",
+            {
+                **readings_,
+                "MODEL": source.fromChildOutput("fit", "OUTPUT_MODEL"),
+                "CELL_SIZE": source.fromExpression("2 * 25"),
+            },
+        ),
+    }
+    for name, (algorithm, given) in steps.items():
+        child = core.QgsProcessingModelChildAlgorithm(algorithm)
+        child.setChildId(name)
+        for key, value in given.items():
+            value = value if isinstance(value, source) else source.fromStaticValue(value)
+            child.addParameterSources(key, [value])
+        if name == "map":
+            output = core.QgsProcessingModelOutput("result")
+            output.setChildId(name)
+            output.setChildOutputName("PREDICTION")
+            child.setModelOutputs({"result": output})
+        model.addChildAlgorithm(child)
+    model.updateDestinationParameters()
+    (destination,) = (each.name() for each in model.destinationParameterDefinitions())
+    processing.run(model, {destination: str(folder / "map.tif")}, feedback=Log())
+    same_raster(folder / "map.tif", command_line_map(folder, readings()[:40]) / "prediction.tif")
 
 
 def check_only_the_points_and_the_value_need_a_choice(folder):

@@ -69,6 +69,7 @@ def check_from_a_layer_to_a_map_and_back_again(folder):
     points, dialog = survey(), opened()
     dialog.data.value.setField("zinc")
     dialog.data.error.setField("sd")
+    dialog.data.crs.setCrs(points.crs())
     settle(dialog)
     has(dialog.data.facts.text(), "60 points")
     has(dialog.map.cell.placeholderText(), " m (suggested)")

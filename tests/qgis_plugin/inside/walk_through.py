@@ -14,7 +14,7 @@ import qgis.utils
 from qgis.core import QgsApplication, QgsProject
 from qgis.PyQt.QtCore import QEventLoop, Qt, QTimer
 from qgis.PyQt.QtTest import QTest
-from qgis.PyQt.QtWidgets import QMessageBox, QToolBar
+from qgis.PyQt.QtWidgets import QDockWidget, QMessageBox, QTextEdit, QToolBar
 
 FOLDER = Path(os.environ["WALK_FOLDER"])
 iface = qgis.utils.iface
@@ -63,12 +63,39 @@ def set_up(dialog):
     assert "The engine is ready" in dialog.messages.toPlainText(), dialog.messages.toPlainText()
 
 
+def batch():
+    from processing.gui.BatchAlgorithmDialog import BatchAlgorithmDialog
+
+    algorithm = QgsApplication.processingRegistry().createAlgorithmById("nestedkriging:grid")
+    form = BatchAlgorithmDialog(algorithm, iface.mainWindow())
+    panel = form.mainWidget()
+    form.show()
+    panel.addRow()
+    survey = QgsProject.instance().mapLayersByName("survey")[0]
+    for row, value in enumerate(("dose", "elevation")):
+        given = {"INPUT": survey, "VALUE": value, "CELL_SIZE": 200}
+        for name, choice in given.items():
+            panel.wrappers[row][panel.parameter_to_column[name]].setParameterValue(
+                choice, panel.context_generator.processingContext()
+            )
+        column = panel.parameter_to_column["PREDICTION"]
+        panel.tblParameters.cellWidget(row + 1, column).setValue(str(FOLDER / f"{value}.tif"))
+    form.runAlgorithm()
+    shoot(form, "batch")
+    log = form.findChild(QTextEdit, "txtLog").toPlainText()
+    assert "Batch execution completed" in log and "failed" not in log, log
+    assert (FOLDER / "dose.tif").exists() and (FOLDER / "elevation.tif").exists()
+    form.close()
+
+
 def walk():
     window = iface.mainWindow()
     window.setGeometry(0, 0, 1100, 680)
     for toolbar in window.findChildren(QToolBar):
         if toolbar.objectName() not in ("mMapNavToolBar", "mPluginToolBar", "mFileToolBar"):
             toolbar.setVisible(toolbar.isVisible() and toolbar.parent() is not window)
+    for dock in window.findChildren(QDockWidget):
+        dock.setVisible(dock.objectName() == "Layers")
     pyplugin_installer.instance().installFromZipFile(os.environ["WALK_ZIP"])
     plugin = qgis.utils.plugins["nested_kriging"]
     assert plugin.action in iface.rasterMenu().actions()
@@ -109,6 +136,8 @@ def walk():
     shoot(window, "map")
     project.layerTreeRoot().findLayer(prediction).setItemVisibilityChecked(False)
     project.layerTreeRoot().findLayer(variance).setItemVisibilityChecked(True)
+    project.layerTreeRoot().findLayer(prediction).setExpanded(False)
+    project.layerTreeRoot().findLayer(variance).setExpanded(True)
     shoot(window, "variance")
 
     dialog.model.inputs["ANISOTROPY"].setText("0.5")
@@ -131,6 +160,8 @@ def walk():
         for layer in project.mapLayersByName("dose variance")
     )
     form.close()
+
+    batch()
 
     dialog.model.fit.click()
     assert qgis.utils.unloadPlugin("nested_kriging")
