@@ -34,7 +34,7 @@ STAGE = "Fitting the variogram"
 EXACT_SEARCH_POINTS, EXACT_POINTS = 200, 1000
 SEARCH_TERMS, FINAL_TERMS = 8000, 30_000
 _MOST_TREND_COLUMNS = 12
-_LEAST_EVEN_POINTS = 40
+_LEAST_EVEN_POINTS, _COARSE_POINTS = 40, 1500
 _TOLERANCE = 0.005
 
 
@@ -110,6 +110,9 @@ class _Fitter(NamedTuple):
                 if fit is not None:
                     return fit
         likelihood, best, method = self._refine(survey, search)
+        if self._spoils_long_lags(survey, search, best):
+            search.rule_out("separate")
+            likelihood, best, method = self._refine(survey, search)
         diagnose(survey, search, likelihood, best, held, notes)
         return Fit(best.covariance, method, _candidates(search))
 
@@ -146,6 +149,20 @@ class _Fitter(NamedTuple):
         diagnose(survey, single, single.likelihood, single.best(), self.held, notes)
         covariance = replace(best.covariance, nugget=single.best().covariance.nugget)
         return Fit(covariance, f"{method}, of local means", _candidates(search))
+
+    def _spoils_long_lags(self, survey: Survey, search: Search, best: Optimum) -> bool:
+        """Whether the long structure's own anisotropy only mends the fit between neighbours.
+
+        Close pairs outnumber the rest, yet it is the long lags that carry a map across gaps.
+        """
+        shared = search.fits.get(best.family.form._replace(anisotropy="shared"))
+        if best.family.form.anisotropy != "separate" or shared is None:
+            return False
+        if len(survey.data) < 2 * _COARSE_POINTS:
+            return False
+        coarse = survey.conditional(survey.first(_COARSE_POINTS).neighbour_sets(_COARSE_POINTS))
+        own, common = (coarse(fit.covariance, coarse.dimension + 1) for fit in (best, shared))
+        return own is not None and common is not None and own.value < common.value
 
     def _sets(self, survey: Survey, terms: int) -> Integers:
         if self.held.likelihood == "clusters":

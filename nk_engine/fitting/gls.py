@@ -40,7 +40,7 @@ def estimate_trend(
 
 def _triangle(white: Floats) -> Floats:
     """A few rows with the same least squares solution."""
-    return np.linalg.qr(white, mode="r")
+    return np.asarray(np.linalg.qr(white, mode="r"))
 
 
 def _table(data: Observations) -> Floats:

@@ -46,7 +46,8 @@ class Variogram:
             value = getattr(self, name)
             if value is None:
                 continue
-            if isinstance(value, bool) or not isinstance(value, Real) or not abs(value) < 1e150:
+            is_number = isinstance(value, Real) and not isinstance(value, bool)
+            if not is_number or not abs(value) < 1e150:
                 raise InputError(f"--{name} must be a finite number, not {value!r}.")
             object.__setattr__(self, name, float(value))
             if name in ("sill", "lengthscale", "range") and value <= 0:

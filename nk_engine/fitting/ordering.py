@@ -28,7 +28,7 @@ def scramble(numbers: Integers) -> Floats:
     for multiplier in (0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB):
         bits *= np.uint64(multiplier)
         bits ^= bits >> np.uint64(29)
-    return (bits >> np.uint64(11)).astype(np.int64) * 2.0**-53
+    return (bits >> np.uint64(11)).astype(np.int64).astype(np.float64) * 2.0**-53
 
 
 def bounding_box(coords: Floats) -> tuple[Floats, Floats]:

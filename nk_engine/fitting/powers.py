@@ -71,7 +71,8 @@ def _profile(
     used = np.union1d(sets, [-1])[1:]
     data, sets = data.take(used), np.where(sets < 0, sets, np.searchsorted(used, sets))
     families = [Family(Form((kernel,)), Variogram()) for kernel in ("exponential", "matern32")]
-    heights, chances, start = {}, {}, first_guess()
+    heights: dict[float, float] = {}
+    chances, start = {}, first_guess()
     with workers(threads) as mapper:
         for power in _POWERS:
             if power > 1 and max(heights, key=heights.__getitem__) < power - 0.5:

@@ -93,8 +93,11 @@ class Search:
         rivals = [fit for form, fit in self.fits.items() if structures in (None, len(form.kernels))]
         return max(rivals, key=self.score)
 
+    def rule_out(self, anisotropy: Anisotropy) -> None:
+        self.fits = {form: fit for form, fit in self.fits.items() if form.anisotropy != anisotropy}
+
     def _cost(self, family: Family) -> float:
-        handicap = self._caution * max(HANDICAP[kernel] for kernel in family.form.kernels)
+        handicap = self._caution * sum(HANDICAP[kernel] for kernel in family.form.kernels)
         return self.dispersion * (self._penalty * len(family) + handicap)
 
     def _fit_first_kernels(self) -> None:
