@@ -49,9 +49,9 @@ class Spectrum:
             (each, _ring_edges(each, covariance, finest, widest)) for each in covariance.structures
         ]
 
-    def draw(self, random: np.random.Generator) -> Floats:
+    def draw(self, rng: np.random.Generator) -> Floats:
         """One field, as a row for each wave: three frequencies, a phase and an amplitude."""
-        waves = np.vstack([_draw(structure, edges, random) for structure, edges in self._rings])
+        waves = np.vstack([_draw(structure, edges, rng) for structure, edges in self._rings])
         waves[:, self._dimension : 3] = 0.0
         return waves
 
@@ -109,21 +109,21 @@ def _ring_edges(structure: Structure, model: Covariance, finest: float, widest: 
     return np.concatenate([edges, edges[-1] - np.log1p(-tail[1:]), [np.inf]])
 
 
-def _draw(structure: Structure, edges: Floats, random: np.random.Generator) -> Floats:
+def _draw(structure: Structure, edges: Floats, rng: np.random.Generator) -> Floats:
     count = len(edges) - 1
     within = -np.expm1(-np.diff(edges))
     variance = np.exp(-edges[:-1]) * within
-    depth = edges[:-1] - np.log1p(-random.random(count) * within)
+    depth = edges[:-1] - np.log1p(-rng.random(count) * within)
     if structure.kernel == "gaussian":
-        squared, vertical = 2.0 * depth, random.standard_normal(count)
+        squared, vertical = 2.0 * depth, rng.standard_normal(count)
     else:
         # A Matérn spectrum is Student's distribution, and so is one axis given the others.
         freedom = 2.0 * _SMOOTHNESS.get(structure.kernel, 0.5)
         squared = freedom * np.expm1(2.0 * depth / freedom)
-        vertical = random.standard_t(freedom + 2.0, count)
+        vertical = rng.standard_t(freedom + 2.0, count)
         vertical *= np.sqrt((freedom + squared) / (freedom + 2.0))
     # Golden steps spread neighbouring rings evenly over the directions.
-    turns = random.random() + _GOLDEN * np.arange(count) + random.random(count) / 32.0
+    turns = rng.random() + _GOLDEN * np.arange(count) + rng.random(count) / 32.0
     radius = np.sqrt(squared)
     frequency = np.column_stack(
         [radius * np.cos(np.pi * turns), radius * np.sin(np.pi * turns), vertical]
@@ -133,7 +133,7 @@ def _draw(structure: Structure, edges: Floats, random: np.random.Generator) -> F
         variance *= _spherical_over_stand_in(np.linalg.norm(frequency, axis=1))
     cycles = np.einsum("wi,ij->wj", frequency, structure.scaling(3)) / (2.0 * np.pi)
     amplitude = np.sqrt(2.0 * structure.sill * variance)
-    return np.column_stack([cycles, random.random(count), amplitude])
+    return np.column_stack([cycles, rng.random(count), amplitude])
 
 
 def _spherical_over_stand_in(frequency: Floats) -> Floats:

@@ -48,13 +48,13 @@ class Simulator:
 
     def draw(self, number: int) -> Draw:
         data = self.predictor.observations
-        random = np.random.default_rng(np.random.SeedSequence(self._seed, spawn_key=(number,)))
-        waves = self._spectrum.draw(random)
-        coefficients = self._trend.coefficients + self._trend_root @ random.standard_normal(
+        rng = np.random.default_rng(np.random.SeedSequence(self._seed, spawn_key=(number,)))
+        waves = self._spectrum.draw(rng)
+        coefficients = self._trend.coefficients + self._trend_root @ rng.standard_normal(
             len(self._trend_root)
         )
         noise = np.empty(len(data))
-        noise[self._order] = random.standard_normal(len(data))
+        noise[self._order] = rng.standard_normal(len(data))
         readings = evaluate([waves], data.coords)[0] + self._deviation * noise
         return Draw(waves, coefficients, data.values - data.design @ coefficients - readings)
 

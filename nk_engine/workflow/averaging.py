@@ -17,10 +17,6 @@ from .joint import BackTransformed, ErrorSources, require_error_model
 from .settings import Outputs
 from .targets import TargetBuilder
 
-# Nodes to the shortest range, and to the distance between readings.
-NODES_IN_A_RANGE, NODES_IN_A_SPACING = 6.0, 2.5
-# A structure with less of the sill than this has no say in the nodes' spacing.
-_NEGLIGIBLE = 0.01
 # With a transform, blocks of up to this many nodes have every pair's covariance computed.
 _ALL_PAIRS = 1024
 _GROUP = 256
@@ -48,12 +44,6 @@ def check_averaging(field: Field, outputs: Outputs) -> None:
         )
     if field.runtime.scheduler is not None:
         field.notes.warn("Means over areas are computed on this machine: --scheduler was not used.")
-
-
-def shortest_range(field: Field) -> float:
-    model = field.covariance
-    structures = [each for each in model.structures if each.sill >= _NEGLIGIBLE * model.sill]
-    return min(each.range * each.anisotropy for each in structures)
 
 
 def area_layers(evaluator: Evaluator, means: Prediction) -> Layers:

@@ -3,15 +3,20 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from ..geo.grid import Grid
 from ..geo.space import Plane, reprojection
 from ..kriging.blocks import Blocks
 from ..kriging.data import Floats, Integers, Prediction
-from .averaging import NODES_IN_A_RANGE, NODES_IN_A_SPACING, Averager, shortest_range
+from .averaging import Averager
 from .field import Field
-from .sampling import cell_sides
+from .spacing import (
+    NODES_IN_A_RANGE,
+    NODES_IN_A_SPACING,
+    ReadingDensity,
+    cell_sides,
+    shortest_range,
+)
 from .targets import TargetBuilder
 
 # Nodes along a cell's side. The range alone asks for no more than `_MOST_FOR_RANGE`.
@@ -30,7 +35,7 @@ class CellMeans:
         # Not the evaluator's own, which would count every node as a cell.
         self._targets = TargetBuilder(field)
         self._averager = Averager(field, self._targets)
-        self._readings = KDTree(field.predictor.observations.coords, balanced_tree=False)
+        self._readings = ReadingDensity(field)
         self.to_survey = reprojection(grid.crs, space.crs)
         self._congruent = isinstance(space, Plane) and (space.crs is None or grid.crs == space.crs)
         sides = cell_sides(grid, space)
@@ -45,10 +50,7 @@ class CellMeans:
 
     def at(self, centres: Floats, coords: Floats) -> Prediction:
         """Cells with these centres: in the grid's CRS, and as the engine's coordinates."""
-        near, around = (
-            self._readings.query_ball_point(coords, times * self._radius, return_length=True)
-            for times in (1, 2)
-        )
+        near, around = (self._readings.count(coords, times * self._radius) for times in (1, 2))
         # The cell fills 2/π of its circle. A small lattice errs most at its edges, so it gets more.
         spacings = np.sqrt(np.maximum(near, around / 4.0) * 2.0 / np.pi)
         wanted = np.maximum(NODES_IN_A_SPACING * spacings + 1.5, self._least)
@@ -80,8 +82,8 @@ class CellMeans:
             )
         if partial.any():
             self._field.notes.warn(
-                "Some cells lie partly where the trend has no value. Each has the mean over the "
-                "rest of it."
+                "Some cells lie partly where nothing can be predicted. Each has the mean over "
+                "the rest of it."
             )
             counts, rest = counts[partial], ~in_whole
             shares, starts = np.repeat(1.0 / counts, counts), np.append(0, np.cumsum(counts))

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from ..fitting.transforms import Transform
-from ..geo.reading import holds_polygons
 from ..kriging import posterior
 from ..kriging.data import Floats, Prediction, Predictor
 from ..kriging.repeats import number_sites
@@ -119,11 +118,6 @@ class BackTransformed:
 def error_covariance(field: Field, source: Any) -> Floats:
     """The (q, q) covariance of the errors at point targets; NaN for those with no prediction."""
     require_error_model(field.method, "The covariance between targets")
-    if not isinstance(source, np.ndarray | list | tuple) and holds_polygons(source):
-        raise InputError(
-            "The covariance between targets is for points, and these are polygons. Give points, "
-            "or average realizations from `simulate` over the polygons."
-        )
     table, xy = read_targets(source, field.survey, field.notes)
     if len(xy) > MAX_COVARIANCE_TARGETS:
         raise InputError(

@@ -8,14 +8,13 @@ import numpy as np
 from scipy.special import ndtri
 
 from ..geo.grid import Block, Grid
-from ..geo.space import Space, reprojection
+from ..geo.space import reprojection
 from ..kriging.data import Floats
 from ..kriging.simulation import Ensemble, Simulator
 from .field import Field
 from .parallel import in_order, one_blas_thread
+from .spacing import cell_sides
 from .targets import TargetBuilder
-
-_EARTH_RADIUS = 6_371_000.0
 
 
 class GridSampler:
@@ -73,15 +72,6 @@ class GridSampler:
         keys = np.array([each.generate_state(1, np.uint64) for each in seeds])
         bits = _scrambled(keys + _scrambled(_scrambled(column) + row))
         return ndtri(((bits >> np.uint64(12)) + 0.5) / 2.0**52)
-
-
-def cell_sides(grid: Grid, space: Space) -> tuple[float, float]:
-    """A cell's nominal width and height in the unit of the model's lengths."""
-    scale = 1.0
-    if grid.crs is not None and grid.crs.axis_info and space.metres is not None:
-        scale = grid.crs.axis_info[0].unit_conversion_factor / space.metres
-        scale *= _EARTH_RADIUS if grid.crs.is_geographic else 1.0
-    return grid.cell_width * scale, grid.cell_height * scale
 
 
 def _scrambled(bits: np.ndarray) -> np.ndarray:

@@ -64,7 +64,7 @@ def test_matches_gstat(rule, kernel, trend):
     data = Observations(xy, POINTS.value.values, POINTS.error_sd.values**2, linear(xy)[:, :terms])
     predictor = FullPredictor(data, Covariance((Structure(kernel, 4.0, 150.0),)))
     along, weights = RULES[rule]
-    nodes = square_nodes(centres, 80.0, along)
+    nodes = square_nodes(centres, 50.0, along)
     flat, shares = nodes.reshape(-1, 2), np.tile(np.outer(weights, weights).ravel() / 4, len(nodes))
     blocks = Blocks(flat, linear(flat)[:, :terms], shares, 16 * np.arange(len(nodes) + 1))
     results = [block_means(predictor, blocks)]

@@ -2,7 +2,7 @@
 library(gstat)
 
 points <- read.csv("points.csv")
-side <- 80
+side <- 50
 west <- floor(min(points$x) / side) * side
 south <- floor(min(points$y) / side) * side
 cells <- expand.grid(x = west + side * (3:6 + 0.5), y = south + side * (5:3 + 0.5))

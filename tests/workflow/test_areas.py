@@ -74,11 +74,11 @@ def test_cells_match_gstat_at_four_by_four():
     model.fit(REFERENCE / "points.csv", "value", error="error_sd", crs=UTM)
     x, y = expected.x, expected.y
     maps = model.grid(
-        80, bounds=(x.min() - 40, y.min() - 40, x.max() + 40, y.max() + 40), support="cell"
+        50, bounds=(x.min() - 25, y.min() - 25, x.max() + 25, y.max() + 25), support="cell"
     )
     readings = pd.read_csv(REFERENCE / "points.csv")[["x", "y"]].to_numpy()
     # Cells with more readings around them get more nodes, and a variance nearer the true one.
-    radii = cdist(centres(maps), readings) / (40 * 2**0.5)
+    radii = cdist(centres(maps), readings) / (25 * 2**0.5)
     few = ((radii <= 1).sum(axis=1) <= 2) & ((radii <= 2).sum(axis=1) <= 9)
     assert 3 <= few.sum() < 12
     found = np.column_stack([maps.prediction.ravel(), maps.variance.ravel()])
@@ -95,6 +95,17 @@ def test_cells_of_any_size_are_close_to_the_continuous_mean(method, cell):
     for centre, *found in zip(centres(maps), maps.prediction[0], maps.variance[0], strict=True):
         square = shapely.box(*(centre - cell / 2), *(centre + cell / 2))
         assert_close(found, dense_mean(lattice(square, 36)), 0.3, 0.06)
+
+
+def test_strong_anisotropy_does_not_push_cells_out_of_their_tiles():
+    points, changes = survey(1000), {"anisotropy": 0.1, "azimuth": 30}
+    tiled, full = (
+        fitted(points, changes=changes, method=method)
+        .grid(40, bounds=box(300, 300, 540, 540).bounds, support="cell")
+        .variance
+        for method in ("tiled", "full")
+    )
+    np.testing.assert_allclose(tiled, full, rtol=0.05)
 
 
 @pytest.mark.parametrize("transform", ["none", "log"])

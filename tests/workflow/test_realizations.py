@@ -155,3 +155,11 @@ def test_python_refusals():
             model.simulate(count)
     with pytest.raises(InputError, match=r"save\(\)"):
         model.simulate(1000, cell=1).values  # noqa: B018
+
+
+def test_a_scheduler_that_is_not_used_is_reported():
+    model = held(scheduler=object()).fit(POINTS, "z")
+    assert np.isfinite(model.simulate(1, cell=500).values).all()
+    assert np.isfinite(model.predict(shapely.box(*bounds(0, 0, 99, 99))).prediction).all()
+    assert np.isfinite(model.error_covariance([CORNER])).all()
+    assert sum("--scheduler was not used" in each for each in model.notes_) == 3
