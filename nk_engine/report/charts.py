@@ -49,7 +49,9 @@ def variogram_panel(title: str, curves: Sequence[Curve], unit: str) -> Panel:
                 zorder=3,
             )
             if not alike:
-                axes.plot(curve.model_distance / scale, curve.model, color=colour, lw=1.4)
+                # The last direction mirrors the second, whose curve it would hide.
+                dash = "--" if curve is curves[-1] else "-"
+                axes.plot(curve.model_distance / scale, curve.model, dash, color=colour, lw=1.4)
         if alike:
             first = curves[0]
             axes.plot(first.model_distance / scale, first.model, color=INK, lw=1.4, label="model")

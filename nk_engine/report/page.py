@@ -15,8 +15,9 @@ from ..fitting.selection import Candidate
 from ..kriging.design import Coefficient
 from ..messages import Note
 from . import wording
+from .evidence import Evidence
 from .sheet import Panel, default_style, png, sheet
-from .verdict import Evidence, judge
+from .verdict import judge
 
 # HTML cannot carry these, and lone surrogates (from file names) cannot be encoded.
 _UNWRITABLE = dict.fromkeys([*range(9), *range(11, 32), 127, *range(0xD800, 0xE000)], "\ufffd")

@@ -63,7 +63,7 @@ class RoomyTicks(Locator):
         return self.tick_values(*self.axis.get_view_interval())  # type: ignore[union-attr]
 
     def tick_values(self, vmin: float, vmax: float) -> Any:
-        for most in range(6, 0, -1):
+        for most in range(7, 0, -1):
             rounded = MaxNLocator(most, steps=[1, 2, 5, 10], min_n_ticks=min(most, 2))
             ticks = np.array(rounded.tick_values(vmin, vmax))
             label = _CHARACTER * max(map(len, PlainNumbers().format_ticks(ticks)))

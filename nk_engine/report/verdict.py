@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
+from .evidence import Check, Evidence, Reach
 from .wording import counted, distance, number, percent
 
 Level = Literal["good", "caution", "bad"]
@@ -27,74 +27,6 @@ class Verdict(NamedTuple):
     level: Level
     headline: str
     findings: list[Finding]
-
-
-@dataclass(frozen=True)
-class Check:
-    """The outcome of predicting `n` hidden readings.
-
-    `baseline` is the RMSE of using the survey's mean instead, and `noise` the part of either that
-    the stated errors account for. `transformed_skill` is the skill in a transform's scale.
-    """
-
-    n: int
-    rmse: float
-    mae: float
-    bias: float
-    crps: float
-    cover95: float
-    z_rms: float
-    cover50: float
-    baseline: float
-    noise: float = 0.0
-    transformed_skill: float | None = None
-
-    @property
-    def explained(self) -> float:
-        return 1.0 - (self.rmse / self.baseline) ** 2 if self.baseline else 0.0
-
-    @property
-    def skill(self) -> float:
-        """The share explained of what can be: no map predicts the errors of measurement."""
-        # Stated errors may be overstated, so they excuse a small gain only if it is beyond chance.
-        if self.explained * self.n <= 10:
-            return self.explained
-        noise = (min(self.noise, self.rmse) / self.baseline) ** 2
-        return self.explained / max(1.0 - noise, 0.1)
-
-
-@dataclass(frozen=True)
-class Reach:
-    """Typical distances to the nearest reading: from another one, and from a cell of the map.
-
-    `far_share` of the map is over `far` from any reading; `to_cell` is for the rest.
-    """
-
-    unit: str
-    to_reading: float
-    to_cell: float
-    far: float
-    far_share: float
-
-    @property
-    def has_gaps(self) -> bool:
-        """Whether cells are much harder to predict than readings, as between survey lines."""
-        return self.to_cell > 1.5 * self.to_reading
-
-
-@dataclass(frozen=True)
-class Evidence:
-    """`close` hides single readings; `gaps` also hides those around, as far out as cells lie."""
-
-    points: int
-    constant: bool = False
-    failed: bool = False
-    close: Check | None = None
-    gaps: Check | None = None
-    reach: Reach | None = None
-    suspects: int = 0
-    more_suspects: bool = False
-    negative_share: float = 0.0
 
 
 def judge(evidence: Evidence) -> Verdict:
@@ -164,10 +96,11 @@ def _calibration(check: Check) -> Finding:
         return Finding("caution", "The stated uncertainty is too large.", f"{text} {_CURE}")
     mostly_smaller = check.cover50 - 1.0 / math.sqrt(check.n) > 0.68
     if mostly_smaller or check.z_rms / _chance(check) > 1.5:
+        quiet = ", and too wide on quiet ground" if mostly_smaller else ""
         rest = ", and most were much smaller" if mostly_smaller else ""
         text = (
-            f"{inside}, but a few misses were far larger than stated{rest}. It is too narrow near "
-            f"sharp anomalies{', and too wide on quiet ground' if mostly_smaller else ''}."
+            f"{inside}, but a few misses were far larger than stated{rest}. The range is too "
+            f"narrow near sharp anomalies{quiet}."
         )
         title = "The stated uncertainty does not suit every place."
         return Finding("caution", title, text)
@@ -208,7 +141,7 @@ def _gaps(evidence: Evidence, close: Check) -> list[Finding]:
     if gaps is None:
         text = f"{layout} So hiding one reading at a time flatters the map. {cure}"
         return [Finding("caution", title, text)]
-    text = f"{layout} Tested across gaps of that size, the typical miss was {number(gaps.rmse)}"
+    text = f"{layout} Tested across gaps like the map's, the typical miss was {number(gaps.rmse)}"
     # Along a line, readings share errors that this test cannot see. So it can prove the
     # uncertainty too small, but not too large.
     doubts = _too_small(gaps, " in the gaps")

@@ -14,7 +14,7 @@ from ..fitting.suspects import Suspects
 from ..geo.grid import Grid
 from ..geo.space import reprojection
 from ..kriging.data import Floats, Integers, Prediction
-from ..report.verdict import Check, Reach
+from ..report.evidence import Check, Reach
 from .field import Field
 from .holdout import Holdout
 from .methods import seconds_a_target

@@ -14,10 +14,10 @@ from ..fitting.scores import Comparison
 from ..fitting.suspects import Suspects
 from ..geo.grid import Grid
 from ..kriging.data import Booleans
+from ..report.evidence import Evidence
 from ..report.maps import MOST_COLOURED_POINTS, MOST_POINTS
 from ..report.page import Page, Picture, Suspect, picture, render
 from ..report.sheet import sheet
-from ..report.verdict import Evidence
 from ..report.wording import number
 from ..version import VERSION
 from .checks import check_gaps, check_readings, measure_reach
@@ -91,7 +91,10 @@ def write_report(
         with _optional(field, "variogram"):
             page.variograms = [picture(p, _CAPTIONS[p.title]) for p in variogram_panels(field)]
     page.notes = list(field.notes)
-    Path(path).write_text(render(page), encoding="utf-8")
+    text = "<!DOCTYPE html><title>No report</title><p>See the warnings that the run printed.</p>"
+    with _optional(field, "page"):
+        text = render(page)
+    Path(path).write_text(text, encoding="utf-8")
     progress("Writing the report", 1.0)
 
 

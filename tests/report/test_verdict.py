@@ -2,7 +2,8 @@ from dataclasses import replace
 
 import pytest
 
-from nk_engine.report.verdict import Check, Evidence, Reach, judge
+from nk_engine.report.evidence import Check, Evidence, Reach
+from nk_engine.report.verdict import judge
 from nk_engine.report.wording import beside, distance, number, percent
 
 SOUND = Check(500, 1.0, 0.8, 0.0, 0.56, cover95=0.95, z_rms=1.0, cover50=0.5, baseline=3.0)

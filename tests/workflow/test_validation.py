@@ -275,3 +275,12 @@ def test_the_command_prints_scores_and_writes_residuals(tmp_path, capsys):
     assert run([*command, "-o", str(out)]) == 2
     assert run([*command, "-o", str(points), "--overwrite"]) == 2
     assert capsys.readouterr().out == ""
+
+
+def test_a_whole_cluster_of_the_users_can_be_hidden():
+    frame = survey(60)
+    variogram = Variogram(kernel="matern32", sill=SILL, lengthscale=LENGTH, nugget=NUGGET)
+    model = NestedKriging(variogram, method="pointwise", progress=False)
+    model.fit(frame, "z", error="sd", crs="none", cluster_column="line")
+    exact = fitted(frame).cross_validate(group="line")
+    assert model.cross_validate(group="line").rmse == pytest.approx(exact.rmse, rel=0.1)
