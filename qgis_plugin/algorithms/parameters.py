@@ -56,6 +56,8 @@ def _bare(option: Option) -> Any:
         return core.QgsProcessingParameterBoolean(*named, False)
     if kind == "rasters":
         return core.QgsProcessingParameterMultipleLayers(*named, _SOURCE.TypeRaster)
+    if kind == "program":  # The usual filter refuses a name without a dot.
+        return core.QgsProcessingParameterFile(*named, fileFilter="All files (*)")
     if kind == "model":
         return core.QgsProcessingParameterFile(*named, fileFilter=_FILTERS["new model"])
     wanted = not kind.startswith("extra")
@@ -68,7 +70,6 @@ def _bare(option: Option) -> Any:
     return {
         "numbers": core.QgsProcessingParameterString,
         "text": core.QgsProcessingParameterString,
-        "file": core.QgsProcessingParameterFile,
         "raster": core.QgsProcessingParameterRasterLayer,
         "extent": core.QgsProcessingParameterExtent,
         "crs": core.QgsProcessingParameterCrs,

@@ -128,8 +128,8 @@ VALIDATION = (
         "choice",
         "What to hide",
         "What is hidden and then predicted from the rest. Single points flatter a survey along "
-        "lines; blocks or groups show how well the gaps between the lines are filled. If not chosen: "
-        "what the group field, block size or folds imply, or else single points.",
+        "lines; blocks or groups show how well the gaps between the lines are filled. If not "
+        "chosen: what the group field, block size or folds imply, or else single points.",
         "scheme",
         choices=(
             ("loo", "Single points"),

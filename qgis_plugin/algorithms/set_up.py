@@ -36,7 +36,7 @@ class SetUp(Described):
         ),
         Option(
             "BASE_PYTHON",
-            "file",
+            "program",
             "Python to build on",
             "A Python 3.10 or later, if none is found unaided. It is not changed.",
         ),

@@ -113,7 +113,7 @@ def _life_of_an_environment(folder, bundled):
     Path(f"{private}.damaged").touch()
     has(refusal("fit", INPUT=survey(), VALUE="zinc"), "is damaged", "libgdal")
     assert state() == "broken"
-    os.remove(run("setup")["PYTHON"])  # As when the system's Python is upgraded.
+    os.remove(run("setup", BASE_PYTHON=str(folder / "python"))["PYTHON"])
     assert state() == "broken"
     Path(run("setup")["PYTHON"] + ".damaged").touch()
     second = environments()

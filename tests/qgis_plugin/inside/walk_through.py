@@ -136,7 +136,7 @@ def walk():
     shoot(window, "map")
     project.layerTreeRoot().findLayer(prediction).setItemVisibilityChecked(False)
     project.layerTreeRoot().findLayer(variance).setItemVisibilityChecked(True)
-    project.layerTreeRoot().findLayer(prediction).setExpanded(False)
+    iface.layerTreeView().collapseAllNodes()
     project.layerTreeRoot().findLayer(variance).setExpanded(True)
     shoot(window, "variance")
 
