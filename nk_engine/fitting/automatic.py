@@ -1,41 +1,27 @@
-"""The stages of a fit: prepare the survey, compare candidates on a sample, refine the winner."""
+"""A fit from start to end: take the units off, run the stages, and put the units back."""
 
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from ..kriging.covariance import Covariance, Structure
-from ..kriging.data import Integers, Observations
+from ..kriging.data import Observations
 from ..messages import InputError, Notes, Progress
-from .diagnosis import check_tails, diagnose
-from .family import Anisotropy, Family, Form
-from .gls import estimate_trend
 from .held import Variogram, held_lengthscale, holds_length
-from .likelihood import Likelihood
-from .lines import find_lines, holds_between, stretch_along, with_detail
-from .optimise import Optimum, maximise
-from .ordering import Mapper, coarse_to_fine
-from .pooling import find_pools
-from .search import ANY_ANISOTROPY, Search
-from .selection import Candidate, Fit
-from .starts import first_guess
+from .ordering import Mapper
+from .search import ANY_ANISOTROPY
+from .selection import Fit
+from .stages import Fitter
 from .survey import Survey
 
 STAGE = "Fitting the variogram"
-
-EXACT_SEARCH_POINTS, EXACT_POINTS = 200, 1000
-SEARCH_TERMS, FINAL_TERMS = 8000, 30_000
-_MOST_TREND_COLUMNS = 12
-_LEAST_EVEN_POINTS, _COARSE_POINTS = 40, 1500
-_TOLERANCE = 0.005
 
 
 @contextmanager
@@ -65,7 +51,7 @@ def fit_automatically(
         if survey.spread == 0:
             fit = _fit_without_variation(observations, survey, held, notes)
         else:
-            fitter = _Fitter(
+            fitter = Fitter(
                 survey.without_units(held),
                 mapper,
                 lambda: progress(STAGE, 0.9 * (1 - 0.9 ** next(fitted))),
@@ -74,153 +60,6 @@ def fit_automatically(
             fit = replace(fit, covariance=survey.with_units(fit.covariance))
     progress(STAGE, 1.0)
     return replace(fit, covariance=_as_held(fit.covariance, held))
-
-
-class _Fitter(NamedTuple):
-    """Works in the survey's own units, in which `held` is given."""
-
-    held: Variogram
-    mapper: Mapper
-    on_fit: Callable[[], None]
-
-    def fit(self, survey: Survey, allowed: tuple[Anisotropy, ...], notes: Notes) -> Fit:
-        held = self.held
-        if len(survey.data) > EXACT_SEARCH_POINTS:
-            survey = with_few_trend_columns(survey, self.mapper)
-        sets = self._sets(survey, SEARCH_TERMS)
-        search = self._search(survey, sets, allowed)
-        automatic = held.likelihood == "auto" and not holds_length(held)
-        lines = find_lines(survey.data.coords, sets) if automatic else None
-        if lines is not None and lines.even < _LEAST_EVEN_POINTS:
-            # Too few lines to tell the field's grain from their own.
-            if stretch_along(search.best().covariance, lines.azimuth) > 1:
-                search = self._search(survey, sets, allowed[:1])
-        elif lines is not None:
-            even = survey.first(lines.even)
-            across = self._search(even, self._sets(even, SEARCH_TERMS), allowed[:2])
-            if not holds_between(search, across, lines):
-                return self._fit_across_lines(even, across, search, notes)
-        if held.likelihood == "auto" and len(survey.data) > EXACT_POINTS:
-            pools = find_pools(survey.data, search.best().covariance, saving=2.5)
-            if pools is not None:
-                means = pools.merged(survey.data)
-                cells = replace(survey, data=means.take(coarse_to_fine(means)))
-                plain = lines is not None and search.best().family.isotropic
-                fit = self._fit_pooled(survey, cells, search, allowed[: 1 if plain else 3], notes)
-                if fit is not None:
-                    return fit
-        likelihood, best, method = self._refine(survey, search)
-        if self._spoils_long_lags(survey, search, best):
-            search.rule_out("separate")
-            likelihood, best, method = self._refine(survey, search)
-        diagnose(survey, search, likelihood, best, held, notes)
-        return Fit(best.covariance, method, _candidates(search))
-
-    def _fit_across_lines(self, even: Survey, across: Search, dense: Search, notes: Notes) -> Fit:
-        _, best, method = self._refine(even, across)
-        covariance = with_detail(best.covariance, dense, self.held, across.spacing)
-        notes.info(
-            "The points lie on lines, and readings along a line agree better than those on "
-            "neighbouring lines would suggest. The variogram was fitted at the line spacing, "
-            "which suits the map between the lines; on them its variance is generous."
-        )
-        check_tails(best, notes)
-        return Fit(covariance, f"{method}, at the line spacing", _candidates(across))
-
-    def _fit_pooled(
-        self,
-        survey: Survey,
-        cells: Survey,
-        single: Search,
-        allowed: tuple[Anisotropy, ...],
-        notes: Notes,
-    ) -> Fit | None:
-        """Structures from the `cells`' means, and the nugget from the search on `single` readings.
-
-        A free factor on the means' errors takes up the little that averaging smooths the field.
-        """
-        likelihood = cells.conditional(self._sets(cells, SEARCH_TERMS), self.mapper)
-        held = replace(self.held, nugget=0.0)
-        search = Search(cells, likelihood, held, allowed, self.on_fit, scale_errors=True)
-        if not search.structured:
-            return None
-        single.structured = True
-        _, best, method = self._refine(cells, search)
-        diagnose(survey, single, single.likelihood, single.best(), self.held, notes)
-        covariance = replace(best.covariance, nugget=single.best().covariance.nugget)
-        return Fit(covariance, f"{method}, of local means", _candidates(search))
-
-    def _spoils_long_lags(self, survey: Survey, search: Search, best: Optimum) -> bool:
-        """Whether the long structure's own anisotropy only mends the fit between neighbours.
-
-        Close pairs outnumber the rest, yet it is the long lags that carry a map across gaps.
-        """
-        shared = search.fits.get(best.family.form._replace(anisotropy="shared"))
-        if best.family.form.anisotropy != "separate" or shared is None:
-            return False
-        if len(survey.data) < 2 * _COARSE_POINTS:
-            return False
-        coarse = survey.conditional(survey.first(_COARSE_POINTS).neighbour_sets(_COARSE_POINTS))
-        own, common = (coarse(fit.covariance, coarse.dimension + 1) for fit in (best, shared))
-        return own is not None and common is not None and own.value < common.value
-
-    def _sets(self, survey: Survey, terms: int) -> Integers:
-        if self.held.likelihood == "clusters":
-            return survey.cluster_sets(terms)
-        return survey.neighbour_sets(terms, self.mapper)
-
-    def _search(self, survey: Survey, sets: Integers, allowed: tuple[Anisotropy, ...]) -> Search:
-        exact = self.held.likelihood == "auto" and len(survey.data) <= EXACT_SEARCH_POINTS
-        likelihood = survey.exact() if exact else survey.conditional(sets, self.mapper)
-        return Search(survey, likelihood, self.held, allowed, self.on_fit)
-
-    def _refine(self, survey: Survey, search: Search) -> tuple[Likelihood, Optimum, str]:
-        """The search's winner, fitted to the best likelihood that is affordable, and its name."""
-        count, likelihood, chosen = len(survey.data), search.likelihood, search.best()
-        method = "restricted Vecchia likelihood"
-        if self.held.likelihood == "clusters":
-            method = "sum of the clusters' restricted likelihoods"
-        elif count <= EXACT_POINTS:
-            method = "exact restricted likelihood"
-            likelihood = survey.exact() if count > EXACT_SEARCH_POINTS else likelihood
-        if count > SEARCH_TERMS:
-            likelihood = survey.conditional(self._sets(survey, FINAL_TERMS), self.mapper)
-        if count > FINAL_TERMS:
-            method += " on a sample"
-        tolerance = _TOLERANCE * search.dispersion
-        best = maximise(likelihood, chosen.family, chosen.covariance, tolerance)
-        return (likelihood, best, method) if best else (search.likelihood, chosen, method)
-
-
-def _candidates(search: Search) -> tuple[Candidate, ...]:
-    ranked = sorted(search.fits.values(), key=search.score, reverse=True)
-    return tuple(
-        Candidate(
-            fit.family.form.describe(),
-            float(fit.evaluation.value),
-            len(fit.family),
-            float(search.score(fit)),
-            fit is ranked[0],
-        )
-        for fit in ranked
-    )
-
-
-def with_few_trend_columns(survey: Survey, mapper: Mapper) -> Survey:
-    """Each trend column costs a solve in every term, so many are estimated once and taken off."""
-    data = survey.data
-    if data.design.shape[1] <= _MOST_TREND_COLUMNS:
-        return survey
-    lean = replace(survey, data=replace(data, design=np.ones((len(data), 1))))
-    sets, family = survey.neighbour_sets(2000), Family(Form(("exponential",)), Variogram())
-    pilot = first_guess()
-    # Least squares leaves steps at class boundaries, which the first pilot takes for roughness.
-    for _ in range(2):
-        fit = maximise(lean.conditional(sets, mapper), family, pilot, 0.1)
-        pilot = fit.covariance if fit else pilot
-        trend = data.design @ estimate_trend(data, pilot).coefficients
-        lean = replace(lean, data=replace(lean.data, values=data.values - trend))
-    return lean
 
 
 def _as_held(covariance: Covariance, held: Variogram) -> Covariance:

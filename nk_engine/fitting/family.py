@@ -51,10 +51,10 @@ _SILL = _logarithmic(1e-8, 1e6, 0.7, 1.5)
 _SHARE = _Parameter(-18, 18, 0, 2)
 _RANGE = _logarithmic(SHORTEST_RANGE, LONGEST_RANGE, 0.5, 1.0)
 _SHORT_RANGE = _logarithmic(SHORTEST_RANGE, LONGEST_RANGE, 0.1, 2.0)
-_NUGGET = _logarithmic(LEAST_NUGGET, 1e3, 0.1, 2.0)
+_NUGGET = _logarithmic(LEAST_NUGGET, 1e3, 0.03, 4.0)
 _ERROR_FACTOR = _logarithmic(1e-6, 1e6, 1.0, 3.0)
 # Anisotropy is the vector −log(ratio) × (cos, sin)(2 × azimuth), which is smooth at isotropy.
-_STRETCH = _Parameter(-_MOST_STRETCH, _MOST_STRETCH, 0, 0.45, wide_tails=False)
+_STRETCH = _Parameter(-_MOST_STRETCH, _MOST_STRETCH, 0, 0.4, wide_tails=False)
 _TURN = _Parameter(-math.inf, math.inf, 0, 1e3)
 
 

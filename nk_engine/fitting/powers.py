@@ -11,12 +11,13 @@ from dataclasses import replace
 import numpy as np
 
 from ..kriging.data import Floats, Observations
-from .automatic import with_few_trend_columns, workers
+from .automatic import workers
 from .family import Family, Form
 from .held import Variogram
 from .optimise import maximise
 from .ordering import coarse_to_fine
 from .search import dispersion
+from .stages import with_few_trend_columns
 from .starts import first_guess
 from .survey import Survey
 from .transforms import Transform

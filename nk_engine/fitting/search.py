@@ -24,7 +24,7 @@ _IN_SUMS = _LADDER[1:4]
 # gaps and understates its variance, where too rough a one loses little. The spherical's
 # likelihood has many peaks, so it wins by luck.
 HANDICAP = {"spherical": 2.0, "exponential": 0.0, "matern32": 3.0, "matern52": 4.5, "gaussian": 8.0}
-# Beyond this many points a narrow win is less often luck, and the handicaps shrink.
+# Beyond this many points, with Gaussian tails, a narrow win is seldom luck: the handicaps shrink.
 _CAUTIOUS_POINTS = 250
 
 # A gain in log-likelihood over pure noise that pure noise seldom gives.
@@ -35,13 +35,18 @@ _LEAST_FOR_ANISOTROPY, _LEAST_FOR_SUMS, _LEAST_FOR_NOISE = 20, 40, 100
 _TOLERANCE = 0.03
 
 
+def tail_weight(residuals: Floats) -> float:
+    """The variance of the squared residuals, over that for Gaussian ones."""
+    squares = residuals**2
+    return float(squares.var() / (2 * squares.mean() ** 2 + 1e-300))
+
+
 def dispersion(residuals: Floats) -> float:
     """How many times more than for Gaussian data the likelihood varies by chance.
 
     Tails a little heavier than Gaussian, which small samples show by luck, still count as 1.
     """
-    squares = residuals**2
-    return max(1.0, float(squares.var() / (2 * squares.mean() ** 2 + 1e-300)) - 1)
+    return max(1.0, tail_weight(residuals) - 1)
 
 
 class Search:
@@ -65,10 +70,9 @@ class Search:
         self._scale_errors = scale_errors
         self.spacing, self.usual_error = survey.spacing(), survey.usual_error()
         self.fits: dict[Form, Optimum] = {}
-        self.dispersion = 1.0
+        self.dispersion = self._caution = 1.0
         terms = len(likelihood.points)
         self._penalty = max(1.0, 0.2 * math.log(terms))
-        self._caution = 0.0 if held.kernel else min(1.0, max(0.2, _CAUTIOUS_POINTS / terms))
         self._modes = allowed
         if held.anisotropy is not None:
             self._modes = ("none",) if held.anisotropy == 1 else ("shared",)
@@ -98,7 +102,7 @@ class Search:
 
     def _cost(self, family: Family) -> float:
         handicap = self._caution * sum(HANDICAP[kernel] for kernel in family.form.kernels)
-        return self.dispersion * (self._penalty * len(family) + handicap)
+        return self.dispersion * self._penalty * len(family) + handicap
 
     def _fit_first_kernels(self) -> None:
         held = self._held
@@ -106,10 +110,17 @@ class Search:
         for azimuth in (10.0, 70.0, 130.0) if turning else (0.0,):
             form = Form((held.kernel or "exponential",), self._modes[0])
             self._fit(form, first_guess(azimuth=azimuth))
-        self.dispersion = dispersion(self.best().evaluation.residuals)
+        self._judge_tails()
         if held.kernel is None:
             self._fit_like(self.best(), form._replace(kernels=("matern32",)))
-            self.dispersion = dispersion(self.best().evaluation.residuals)
+            self._judge_tails()
+
+    def _judge_tails(self) -> None:
+        residuals = self.best().evaluation.residuals
+        tails = max(1.0, tail_weight(residuals))
+        doubt = min(1.0, max(0.2, _CAUTIOUS_POINTS / len(residuals), 2 * (tails - 1.25)))
+        self.dispersion = dispersion(residuals)
+        self._caution = 0.0 if self._held.kernel else doubt * tails
 
     def _beats_noise(self) -> bool:
         best = self.best()

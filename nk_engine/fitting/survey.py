@@ -118,12 +118,15 @@ class Survey:
         )
 
 
-def _columns(data: Observations) -> Floats:
-    """An orthogonal basis of the trend, less what these rows cannot see, and then the values."""
-    sizes, directions = np.linalg.eigh(data.design.T @ data.design)
+def trend_basis(design: Floats) -> Floats:
+    """Orthonormal columns for the same trend, less what these rows cannot see of it."""
+    sizes, directions = np.linalg.eigh(design.T @ design)
     seen = sizes > 1e-13 * sizes.max(initial=0)
-    basis = data.design @ (directions[:, seen] / np.sqrt(sizes[seen]))
-    return np.column_stack([basis, data.values])
+    return design @ (directions[:, seen] / np.sqrt(sizes[seen]))
+
+
+def _columns(data: Observations) -> Floats:
+    return np.column_stack([trend_basis(data.design), data.values])
 
 
 def _first_at_each_site(data: Observations) -> Integers:
