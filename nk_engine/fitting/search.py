@@ -26,6 +26,8 @@ _IN_SUMS = _LADDER[1:4]
 HANDICAP = {"spherical": 2.0, "exponential": 0.0, "matern32": 3.0, "matern52": 4.5, "gaussian": 8.0}
 # Beyond this many points, with Gaussian tails, a narrow win is seldom luck: the handicaps shrink.
 _CAUTIOUS_POINTS = 250
+# Heavy tails multiply them, but not without end: one reading can make the tails what it likes.
+_MOST_CAUTION = 8.0
 
 # A gain in log-likelihood over pure noise that pure noise seldom gives.
 _EVIDENCE_OF_STRUCTURE = 2.0
@@ -120,7 +122,7 @@ class Search:
         tails = max(1.0, tail_weight(residuals))
         doubt = min(1.0, max(0.2, _CAUTIOUS_POINTS / len(residuals), 2 * (tails - 1.25)))
         self.dispersion = dispersion(residuals)
-        self._caution = 0.0 if self._held.kernel else doubt * tails
+        self._caution = 0.0 if self._held.kernel else doubt * min(tails, _MOST_CAUTION)
 
     def _beats_noise(self) -> bool:
         best = self.best()

@@ -79,7 +79,8 @@ class Fitter(NamedTuple):
         notes.info(
             "The points lie on lines, and readings along a line agree better than those on "
             "neighbouring lines would suggest. The variogram was fitted at the line spacing, "
-            "which suits the map between the lines; on them its variance is generous."
+            "which suits the map between the lines; on them its variance is generous. A stripe "
+            "along a single line means that the line needs levelling."
         )
         check_tails(best, notes)
         return Fit(covariance, f"{method}, at the line spacing", _candidates(across))
