@@ -7,40 +7,30 @@ from pathlib import Path
 from typing import Any
 
 from qgis.core import QgsProcessingOutputLayerDefinition, QgsProject
-from qgis.PyQt import sip
-from qgis.PyQt.QtCore import QEvent, QTimer, QUrl
+from qgis.PyQt.QtCore import QEvent, QUrl
 from qgis.PyQt.QtGui import QDesktopServices
 
 from ..engine.location import find_engine
 from ..problems import Cancelled, Problem
-from . import memory, results
+from . import results
 from .banner import add_sample_layers
 from .jobs import Job
 from .preview import Preview
-from .window import Window
-
-_LAYER_SIGNALS = ("selectionChanged", "dataChanged", "layerModified", "crsChanged", "updatedFields")
+from .project_window import ProjectWindow
 
 
-class KrigingDialog(Window):
+class KrigingDialog(ProjectWindow):
     def __init__(self, iface: Any) -> None:
         super().__init__(iface)
         self.job: Job | None = None
         self.preview = Preview(self, self._preview_parameters)
-        self._points: Any = None
-        self._key = self._report = self._suggestion = ""
-        self._cell_text = ""
+        self._report = self._suggestion = self._cell_text = ""
         self._blocking = self._outcome_shown = self._changed_since_start = False
-        self._relist = QTimer(self)
-        self._relist.setSingleShot(True)
-        self._relist.timeout.connect(self._list_covariates)
         for signal, slot in (
             (self.banner.set_up_wanted, lambda: self._start("setup")),
             (self.banner.samples_wanted, self._add_samples),
-            (self.data.layer.layerChanged, self._follow_layer),
-            (self.data.changed, self._data_changed),
-            (self.data.rescaled, self.model.start_over),
-            (self.covariates.changed, self._data_changed),
+            (self.layer_switched, self._drop_fit),
+            (self.data_changed, self._data_changed),
             (self.model.changed, self._model_changed),
             (self.model.settled, self._refit),
             (self.model.fit.clicked, lambda: self._start("fit")),
@@ -54,8 +44,6 @@ class KrigingDialog(Window):
             (self.more.clicked, self._open_form),
             (self.report.clicked, self._open_report),
             (self.dismiss.clicked, self.reject),
-            (QgsProject.instance().layersAdded, self._project_changed),
-            (QgsProject.instance().layersRemoved, self._project_changed),
         ):
             signal.connect(slot)
         self._choose_first_layer(iface.activeLayer())
@@ -84,54 +72,6 @@ class KrigingDialog(Window):
         if self.job is not None:
             self.job.blockSignals(True)
             self.job.cancel()
-
-    def _choose_first_layer(self, active: Any) -> None:
-        box, known = self.data.layer, list(memory.remembered())
-        layers = [box.layer(index) for index in range(box.count())]
-        used = [each for each in layers if memory.key_of(each) in known]
-        if active in layers:
-            box.setLayer(active)
-        elif used:
-            box.setLayer(max(used, key=lambda each: known.index(memory.key_of(each))))
-        self._follow_layer()
-
-    def _follow_layer(self, *_: Any) -> None:
-        layer = self.data.layer.currentLayer()
-        self._remember()
-        if not self._blocking:
-            self._cancel()
-        for name in _LAYER_SIGNALS:
-            if self._points is not None and not sip.isdeleted(self._points):
-                getattr(self._points, name).disconnect(self._layer_changed)
-            if layer is not None:
-                getattr(layer, name).connect(self._layer_changed)
-        self._points, self._key = layer, "" if layer is None else memory.key_of(layer)
-        state = memory.remembered().get(self._key, {})
-        self.data.restore(state)
-        self.model.start_over()
-        self.model.restore(state.get("model"))
-        self.map.restore(state.get("map"))
-        self.covariates.list_for(layer, state.get("covariates"), results.own_maps())
-
-    def _remember(self) -> None:
-        state = self.data.state()
-        if self._key and state["value"]:
-            parts: Any = {"model": self.model, "map": self.map, "covariates": self.covariates}
-            memory.remember(self._key, {**state, **{k: v.state() for k, v in parts.items()}})
-
-    def _layer_changed(self, *selection: Any) -> None:
-        if not selection or self.data.selected.isChecked():
-            self._project_changed()
-            self._data_changed()
-
-    def _project_changed(self, *_: Any) -> None:
-        self._relist.start(0)
-
-    def _list_covariates(self) -> None:
-        before = self.covariates.state()
-        self.covariates.list_for(self.data.layer.currentLayer(), before, results.own_maps())
-        if self.covariates.state() != before:
-            self._data_changed()
 
     def _model_changed(self) -> None:
         self._changed_since_start = True
@@ -238,6 +178,10 @@ class KrigingDialog(Window):
     def _cancel(self) -> None:
         if self.job is not None:
             self.job.cancel()
+
+    def _drop_fit(self) -> None:
+        if not self._blocking:
+            self._cancel()
 
     def _ended(self, job: Job, outputs: dict[str, Any] | None, points: str) -> None:
         self.job, self._blocking, messages = None, False, job.messages
