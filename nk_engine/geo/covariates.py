@@ -57,7 +57,8 @@ class Covariate:
     classes: tuple[str, ...] | None
 
     def sample(self, xy: Floats) -> Floats:
-        assert self.source is not None
+        if self.source is None:
+            return np.full(len(xy), np.nan)
         return self.encode(self.source.sample(xy))
 
     def from_column(self, table: PointTable, notes: Notes) -> Floats:

@@ -15,6 +15,7 @@ from .grid import Grid, unit_of
 from .polygons import polygons_in
 from .rasters import crs_of, open_raster
 from .reading import read_polygons
+from .reading.systems import parse_crs
 from .space import Globe, Space, bounding_box, check_same_ground, near_longitude, reprojection
 
 if TYPE_CHECKING:
@@ -102,21 +103,15 @@ def _template(source: Any, survey_crs: CRS | None, notes: Notes) -> Grid:
 
 
 def _grid_crs(request: GridRequest, xy: Floats, space: Space, notes: Notes) -> CRS | None:
-    if request.grid_crs is None and not isinstance(space, Globe):
-        return space.crs
-    from pyproj import CRS
-    from pyproj.exceptions import CRSError
-
     if request.grid_crs is not None:
         if space.crs is None:
             raise InputError("--grid-crs needs to know the points' own CRS. Give it with --crs.")
-        try:
-            return CRS.from_user_input(request.grid_crs)
-        except CRSError:
-            raise InputError(
-                f"--grid-crs '{request.grid_crs}' is no known CRS. Give a code like EPSG:32633."
-            ) from None
-    assert isinstance(space, Globe)
+        crs = parse_crs(request.grid_crs, "--grid-crs")
+        if crs is None:
+            raise InputError("--grid-crs must be tied to the Earth. Give a code like EPSG:32633.")
+        return crs
+    if not isinstance(space, Globe):
+        return space.crs
     bounds, cell = request.bounds, request.cell
     if bounds and cell and _are_degrees(bounds, space) and cell <= bounds[2] - bounds[0]:
         notes.info("--cell was read as degrees, like --bounds: the grid is geographic.")

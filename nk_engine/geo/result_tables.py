@@ -210,7 +210,11 @@ def _write_layer(frame: GeoDataFrame, target: Path, notes: Notes) -> None:
             notes.warn(f"GeoJSON cannot name this CRS, so {target.name} is written in WGS 84.")
     with warnings.catch_warnings(record=True) as said:
         warnings.simplefilter("always")
-        pyogrio.write_dataframe(frame, target, driver=driver, layer_options=options)
+        # The GDAL of older QGIS releases warns about any later GeoPackage.
+        version = {"VERSION": "1.2"} if driver == "GPKG" else None
+        pyogrio.write_dataframe(
+            frame, target, driver=driver, dataset_options=version, layer_options=options
+        )
         written = pyogrio.read_info(target, force_feature_count=True)["features"]
     if written != len(frame):
         raise OSError(f"not all of its {len(frame):,} rows arrived")

@@ -8,7 +8,10 @@ arithmetic, so a result never depends on which other targets were computed with 
 from __future__ import annotations
 
 import operator
+import zlib
 from collections.abc import Callable
+from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
@@ -34,10 +37,21 @@ def compiled(function: Function) -> Function:
         "fastmath": {"contract"},
         "no_cfunc_wrapper": True,
     }
+    # Numba's cache notices edits to a function's own file only, not to the functions it calls.
+    function.__qualname__ += f"_{_fingerprint(Path(function.__code__.co_filename).parent)}"
     try:
         return numba.njit(cache=True, **options)(function)
     except RuntimeError:  # No writable folder for the cache: compile in every process.
         return numba.njit(**options)(function)
+
+
+@cache
+def _fingerprint(folder: Path) -> str:
+    """A checksum of the compiled code in `folder` and beside this file."""
+    paths = sorted({*folder.glob("*.py"), *Path(__file__).parent.glob("*.py")})
+    # This file is among them, since the next line holds the word that it looks for.
+    code = b"".join(text for text in map(Path.read_bytes, paths) if b"@compiled" in text)
+    return f"{zlib.crc32(code):08x}"
 
 
 def inlined(function: Function) -> Function:

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import os
 import shlex
-import subprocess
 from collections.abc import Iterator
 from dataclasses import MISSING, fields
+from subprocess import list2cmdline  # nosec B404 (it quotes text; nothing is run)
 from typing import Any
 
 from .field import Field
@@ -26,7 +26,7 @@ def command_line(name: str, field: Field, *requests: Any, output: Any) -> str:
         source = "" if each.source is None else f"={_word(each.source, 'FILE')}"
         words += _flag("category" if each.categorical else "covariate", each.name + source)
     words += _flag("output", os.fspath(output))
-    return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
+    return list2cmdline(words) if os.name == "nt" else shlex.join(words)
 
 
 def _flags(request: Any) -> Iterator[str]:

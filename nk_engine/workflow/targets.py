@@ -120,7 +120,7 @@ class TargetBuilder:
         """The covariate's values. Targets that lack one are struck from `usable`."""
         values = np.full(len(xy), np.nan) if own is None else own.copy()
         wanted = np.isnan(values) & usable
-        if covariate.source is not None and wanted.any():
+        if wanted.any():
             values[wanted] = covariate.sample(xy[wanted])
         missing = np.isnan(values)
         self._count(covariate.name, "missing", missing & usable)

@@ -161,12 +161,11 @@ def _degrees_of(crs: CRS, point: np.ndarray) -> tuple[float, float]:
     from pyproj import Transformer
     from pyproj.exceptions import ProjError
 
-    base = crs.geodetic_crs
+    base: Any = crs.geodetic_crs
     try:
         lon, lat = Transformer.from_crs(crs, base, always_xy=True).transform(*point.tolist())
     except ProjError:
         return np.nan, np.nan
-    assert base is not None and base.prime_meridian is not None
     unit, meridian = np.degrees(base.axis_info[0].unit_conversion_factor), base.prime_meridian
     offset = np.degrees(float(meridian.longitude) * float(meridian.unit_conversion_factor))
     return lon * unit + offset, lat * unit

@@ -9,9 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..data import Floats, Integers
-from . import solver
 from .blend import Shares
 from .neighbourhoods import Neighbourhoods
+from .solver import apply_tiles
+from .sub_models import set_up_tile, work_space
 from .system import Sites
 
 
@@ -24,8 +25,8 @@ class Batch:
     def apply(
         self, sites: Sites, columns: Floats, targets: Floats, support: int, out: Floats
     ) -> None:
-        system, scratch = solver.work_space(sites, self.nearby, columns.shape[1])
-        solver.apply_tiles(
+        system, scratch = work_space(sites, self.nearby, columns.shape[1])
+        apply_tiles(
             system,
             scratch,
             sites,
@@ -44,9 +45,9 @@ class Batch:
         """For each tile: its targets, their fractions, its member sites, and L⁻¹Λ over those."""
         from scipy.linalg import solve_triangular
 
-        system, scratch = solver.work_space(sites, self.nearby, 0)
+        system, scratch = work_space(sites, self.nearby, 0)
         for tile, (start, stop) in enumerate(itertools.pairwise(self.shares.starts)):
-            count = solver.set_up_tile(system, scratch, sites, self.nearby, tile, self.probes)
+            count = set_up_tile(system, scratch, sites, self.nearby, tile, self.probes)
             size = system.starts[count]
             loadings = np.zeros((count, size))
             loadings[system.owner[:size], np.arange(size)] = system.loading[:size]

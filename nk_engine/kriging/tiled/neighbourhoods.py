@@ -12,17 +12,31 @@ import numpy as np
 
 from ..data import Floats, Integers
 from ..hierarchy import LEAF_POINTS, Hierarchy
-from ..lanes import compiled, inlined
-from .tiles import MARGIN, Tiles, in_gap
+from ..lanes import WIDTH, compiled, inlined
+from .tiles import BAND, MARGIN, SPARSE_BAND, Tiles
 
-SUB_MODELS = 192
-# A cluster with more points than this is represented by an even sample of them.
-MEMBERS = 12
 # The nearest sub-models, which a tile keeps without asking what they add: at least CORE, and
 # at least RING beyond the points where it has weight, which might fall between its probes.
 CORE, RING = 48, 16
-# Stricter in gaps, where tiles that disagree would show against a smooth map.
-WORTHWHILE, WORTHWHILE_IN_GAPS = 0.01, 0.002
+
+
+class Effort(NamedTuple):
+    """How hard a tile looks for sub-models.
+
+    It considers about `sub_models` of them, and keeps those that would lower its variance
+    somewhere by the fraction `worthwhile`. A larger cluster is represented by `members` points,
+    one from each part of it: the nearest of `tries` there.
+    """
+
+    sub_models: int
+    members: int
+    tries: int
+    worthwhile: float
+
+
+# Among data; in a gap, where tiles that disagree would show against a smooth map; and in a wide
+# gap, whose few tiles cover much of the map and depend on the whole length of its edge.
+EFFORTS = (Effort(160, 12, 1, 0.01), Effort(192, 12, 1, 0.003), Effort(320, WIDTH, 8, 0.0002))
 
 
 class Neighbourhoods(NamedTuple):
@@ -50,18 +64,30 @@ class _Queue(NamedTuple):
     by_gap: Integers
 
 
-def find_neighbourhoods(points: Hierarchy, tiles: Tiles, chosen: Integers) -> Neighbourhoods:
-    room = SUB_MODELS + LEAF_POINTS
+def choose_efforts(tiles: Tiles) -> Integers:
+    """Each tile's place in `EFFORTS`. A wide gap has tiles over twice the usual size."""
+    sides = tiles.upper - tiles.lower
+    size = np.log2(sides).mean(axis=1)
+    in_gap = tiles.outer_upper[:, 0] - tiles.upper[:, 0] > 0.5 * (BAND + SPARSE_BAND) * sides[:, 0]
+    return in_gap * (1 + (size > np.median(size[tiles.child == 0]) + 0.9))
+
+
+def find_neighbourhoods(
+    points: Hierarchy, tiles: Tiles, chosen: Integers, efforts: Integers
+) -> Neighbourhoods:
+    table = np.array(EFFORTS)[efforts[chosen]]
+    budgets = table[:, :3].astype(np.int64)
+    room = budgets[:, 0] + LEAF_POINTS
     found = Neighbourhoods(
         np.zeros(len(chosen) + 1, dtype=np.int64),
         np.zeros(len(chosen), dtype=np.int64),
-        np.zeros(len(chosen) * room + 1, dtype=np.int64),
-        np.empty(len(chosen) * room * MEMBERS, dtype=np.int64),
-        np.where(in_gap(tiles, chosen), WORTHWHILE_IN_GAPS, WORTHWHILE),
+        np.zeros(room.sum() + 1, dtype=np.int64),
+        np.empty(room @ budgets[:, 1], dtype=np.int64),
+        table[:, 3].copy(),
     )
-    node, start, stop, by_gap = np.empty((4, room), dtype=np.int64)
-    queue = _Queue(np.empty(room), node, start, stop, np.empty(room), by_gap)
-    _fill(points, tiles.outer_lower[chosen], tiles.outer_upper[chosen], queue, found)
+    node, start, stop, by_gap = np.empty((4, room.max()), dtype=np.int64)
+    queue = _Queue(np.empty(room.max()), node, start, stop, np.empty(room.max()), by_gap)
+    _fill(points, tiles.outer_lower[chosen], tiles.outer_upper[chosen], budgets, queue, found)
     starts = found.starts[: found.first[-1] + 1]
     return found._replace(starts=starts, members=found.members[: starts[-1]])
 
@@ -79,15 +105,15 @@ def _gap(low: Floats, high: Floats, row: int, lower: Floats, upper: Floats, tile
 
 @compiled
 def _open_clusters(
-    points: Hierarchy, lower: Floats, upper: Floats, tile: int, queue: _Queue
+    points: Hierarchy, lower: Floats, upper: Floats, tile: int, budget: int, queue: _Queue
 ) -> int:
-    """Cut the survey into about `SUB_MODELS` sub-models, and return how many."""
+    """Cut the survey into about `budget` sub-models, and return how many."""
     _, positions, start, stop, child, low, high = points
     priorities, nodes = queue.priority, queue.node
     softening = MARGIN * (upper[tile, 0] - lower[tile, 0])
     priorities[0], nodes[0] = 0.0, 0
     waiting, settled = 1, 0
-    while waiting and waiting + settled < SUB_MODELS:
+    while waiting and waiting + settled < budget:
         opened = nodes[0]
         waiting -= 1
         priority, node, slot = priorities[waiting], nodes[waiting], 0
@@ -128,12 +154,18 @@ def _open_clusters(
 
 @compiled
 def _fill(
-    points: Hierarchy, lower: Floats, upper: Floats, queue: _Queue, found: Neighbourhoods
+    points: Hierarchy,
+    lower: Floats,
+    upper: Floats,
+    budgets: Integers,
+    queue: _Queue,
+    found: Neighbourhoods,
 ) -> None:
     first, core, starts, members, _ = found
     positions, gaps, by_gap = points.positions, queue.gap, queue.by_gap
     for tile in range(len(lower)):
-        count = _open_clusters(points, lower, upper, tile, queue)
+        budget, most, tries = budgets[tile, 0], budgets[tile, 1], budgets[tile, 2]
+        count = _open_clusters(points, lower, upper, tile, budget, queue)
         inside = 0
         for each in range(count):
             rank = 0
@@ -147,14 +179,20 @@ def _fill(
         for rank in range(count):
             start = queue.start[by_gap[rank]]
             size = queue.stop[by_gap[rank]] - start
-            taken = min(size, MEMBERS)
+            taken = min(size, most)
             place = starts[first[tile] + rank]
             starts[first[tile] + rank + 1] = place + taken
             nearest, stride = np.inf, size / taken
             for i in range(taken):
-                point = start + int((i + 0.5) * stride)
+                # Parts are whole runs of points, so that no point can be taken twice.
+                low, high = int(i * stride + 1e-6), int((i + 1) * stride + 1e-6)
+                point, gap, samples = start, np.inf, min(tries, high - low)
+                for sample in range(samples):
+                    tried = start + low + int((sample + 0.5) * (high - low) / samples)
+                    distance = _gap(positions, positions, tried, lower, upper, tile)
+                    if distance < gap:
+                        point, gap = tried, distance
                 members[place + i] = point
-                gap = _gap(positions, positions, point, lower, upper, tile)
                 if gap < nearest:
                     nearest = gap
                     members[place + i], members[place] = members[place], point

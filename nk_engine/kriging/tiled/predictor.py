@@ -14,7 +14,7 @@ from ..repeats import total_noise
 from ..trend import drift_variance, with_trend
 from .batch import Batch
 from .blend import Shares, home_tiles, share_targets
-from .neighbourhoods import find_neighbourhoods
+from .neighbourhoods import choose_efforts, find_neighbourhoods
 from .probes import place_probes
 from .survey import pool_survey
 from .system import Sites
@@ -41,6 +41,7 @@ class TiledPredictor:
     ) -> None:
         self._survey = pool_survey(observations, covariance)
         self._tiles = build_tiles(self._survey.points)
+        self._efforts = choose_efforts(self._tiles)
         self._readings, self._noise = observations, total_noise(observations, covariance)
         self._snap = snap
         self.observations = self._survey.sites
@@ -157,7 +158,7 @@ class TiledPredictor:
         lower, upper = self._tiles.lower[shares.tiles], self._tiles.upper[shares.tiles]
         return Batch(
             shares,
-            find_neighbourhoods(self._survey.points, self._tiles, shares.tiles),
+            find_neighbourhoods(self._survey.points, self._tiles, shares.tiles, self._efforts),
             self.covariance.scaled(place_probes(lower, upper, self._survey.frame, self._snap)),
         )
 

@@ -9,7 +9,6 @@ import numpy as np
 from ..data import Floats, Integers
 from ..kernels import fill_lanes
 from ..lanes import WIDTH, Lanes, aligned_zeros, compiled, inlined, load, padded, spread, store
-from .neighbourhoods import Neighbourhoods
 
 # A sub-model that the others predict to this fraction of its variance carries only rounding.
 _REDUNDANT = 2e-13
@@ -101,7 +100,7 @@ def whiten(factor: Floats, count: int, block: Floats) -> None:
 
 
 @compiled
-def _factor_rows(factor: Floats, first: int, last: int, block: Floats) -> None:
+def factor_rows(factor: Floats, first: int, last: int, block: Floats) -> None:
     """Extend a Cholesky factor by up to `WIDTH` rows, given as the columns of `block`."""
     whiten(factor, first, block)
     for row in range(first, last):
@@ -123,53 +122,6 @@ def to_sub_models(system: System, count: int) -> None:
         for place in range(starts[model], starts[model + 1]):
             total += loading[place] * load(by_member, place * WIDTH)
         store(system.by_model, model * WIDTH, total)
-
-
-@compiled
-def add_sub_model(
-    system: System,
-    count: int,
-    sites: Sites,
-    nearby: Neighbourhoods,
-    model: int,
-    probes: Floats,
-    probe: int,
-    small: Floats,
-) -> None:
-    """Append a point, or a cluster's simple Kriging predictor of the mean over the `probes`."""
-    starts, point, owner, loading, scaled, _, block, rows = system
-    first = starts[count]
-    size = nearby.starts[model + 1] - nearby.starts[model]
-    last = starts[count + 1] = first + size
-    for i in range(size):
-        point[first + i], owner[first + i] = nearby.members[nearby.starts[model] + i], count
-        copy_position(sites.scaled, point[first + i], scaled, first + i)
-    if size == 1:
-        loading[first] = 1.0
-        return
-
-    fill_lanes(sites.kernels, sites.sills, scaled, first, last, scaled, first, block)
-    for i in range(size):
-        store(rows, i * WIDTH, load(block, (first + i) * WIDTH))
-        rows[i, i] += sites.noise[point[first + i]]
-    _factor_rows(small, starts[0], size, rows)
-    fill_lanes(sites.kernels, sites.sills, scaled, first, last, probes, probe, block)
-    norm = 0.0
-    for i in range(size):
-        value = 0.0
-        for lane in range(WIDTH):
-            value += block[first + i, lane]
-        for j in range(i):
-            value -= small[i, j] * loading[first + j]
-        loading[first + i] = value * small[i, i]
-        norm += loading[first + i] ** 2
-    # Unit variance keeps K_M well scaled, however little a far cluster knows.
-    scale = 1.0 / np.sqrt(norm) if norm > 0.0 else 0.0
-    for i in range(size - 1, -1, -1):
-        value = loading[first + i] * scale
-        for j in range(i + 1, size):
-            value -= small[j, i] * loading[first + j]
-        loading[first + i] = value * small[i, i]
 
 
 @compiled
@@ -204,7 +156,7 @@ def extend_factor(system: System, done: int, count: int, sites: Sites) -> None:
                 by_model[other, model - first] = factor[model, other]
             for other in range(first, model):
                 by_model[model, other - first] = factor[model, other]
-        _factor_rows(factor, first, last, by_model)
+        factor_rows(factor, first, last, by_model)
 
 
 @compiled

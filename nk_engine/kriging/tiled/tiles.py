@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..data import Booleans, Floats, Integers
+from ..data import Floats, Integers
 from ..hierarchy import Hierarchy
 from ..lanes import compiled
 
@@ -52,11 +52,6 @@ def build_tiles(points: Hierarchy) -> Tiles:
         if nodes:
             return Tiles._make(array[:nodes] for array in tiles)
         room *= 4
-
-
-def in_gap(tiles: Tiles, chosen: Integers) -> Booleans:
-    reach = tiles.outer_upper[chosen, 0] - tiles.upper[chosen, 0]
-    return reach > 0.5 * (BAND + SPARSE_BAND) * (tiles.upper[chosen, 0] - tiles.lower[chosen, 0])
 
 
 @compiled
