@@ -34,7 +34,8 @@ def main(data: Path) -> None:
         model = NestedKriging(variogram, progress=False).fit(table[~hidden], "value", crs="none")
         found = model.predict(test[["x", "y"]], variance_of="measurement")
         figures = scores(test.value.to_numpy(), found.rename(columns={"prediction": "mean"}))
-        print(name, *(f"{key} {figure:.3f}" for key, figure in figures.items()), model.covariance_)
+        print(name, *(f"{key} {figure:.3f}" for key, figure in figures.items()))
+        print(*(note for note in model.notes_ if "lines" in note), sep="\n")
 
 
 if __name__ == "__main__":

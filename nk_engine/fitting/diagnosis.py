@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from ..messages import Notes
-from .family import LEAST_ANISOTROPY, LONGEST_RANGE, Family
+from .family import LONGEST_RANGE, Family
 from .held import Variogram, holds_length
 from .likelihood import ERROR_FACTOR, Likelihood
 from .optimise import Optimum, maximise
@@ -17,6 +17,7 @@ from .survey import Survey
 
 _FEW_POINTS = 20
 _HEAVY_TAILS = 15.0
+_EXTREME_ANISOTROPY = 0.1
 # A gain in log-likelihood that rightly stated errors seldom give by chance.
 _EVIDENCE_ON_ERRORS = 4.0
 # Ratio of standard deviations from which stated errors, or held values, are plainly wrong.
@@ -79,11 +80,11 @@ def _check_bounds(fit: Optimum, held: Variogram, notes: Notes) -> None:
                 "survey's width, and only describes a steady rise. Predictions between the points "
                 "are sound; beyond them a --trend may serve better."
             )
-        if held.anisotropy is None and each.anisotropy < 1.05 * LEAST_ANISOTROPY:
+        if held.anisotropy is None and each.anisotropy < _EXTREME_ANISOTROPY:
             notes.warn(
                 f"The fitted anisotropy is extreme ({1 / each.anisotropy:.0f} to 1, along "
-                f"{each.azimuth:.0f}°). Offsets between survey lines cause this: level the lines, "
-                "or give --anisotropy."
+                f"{each.azimuth:.0f}°). Offsets between survey lines can cause this: level the "
+                "lines, or give --anisotropy."
             )
 
 

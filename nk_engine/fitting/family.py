@@ -16,7 +16,7 @@ from .held import Variogram, held_lengthscale, holds_length
 
 SHORTEST_RANGE, LONGEST_RANGE = 1e-6, 30.0
 LEAST_NUGGET = 1e-10
-LEAST_ANISOTROPY = 0.05
+_LEAST_ANISOTROPY = 0.05
 
 Anisotropy = Literal["none", "shared", "separate"]
 
@@ -46,7 +46,7 @@ def _logarithmic(low: float, high: float, centre: float, width: float) -> _Param
     return _Parameter(math.log(low), math.log(high), math.log(centre), width)
 
 
-_MOST_STRETCH = -math.log(LEAST_ANISOTROPY)
+_MOST_STRETCH = -math.log(_LEAST_ANISOTROPY)
 _SILL = _logarithmic(1e-8, 1e6, 0.7, 1.5)
 _SHARE = _Parameter(-18, 18, 0, 2)
 _RANGE = _logarithmic(SHORTEST_RANGE, LONGEST_RANGE, 0.5, 1.0)

@@ -104,7 +104,7 @@ class Fitter(NamedTuple):
         search = Search(cells, likelihood, held, allowed, self.on_fit, scale_errors=True)
         if not search.structured:
             return None
-        single.structured = True
+        single.structured = True  # Even if single readings were too noisy to show it.
         _, best, method = self._refine(cells, search)
         diagnose(survey, single, single.likelihood, single.best(), self.held, notes)
         covariance = replace(best.covariance, nugget=single.best().covariance.nugget)
