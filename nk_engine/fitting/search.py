@@ -24,7 +24,8 @@ _IN_SUMS = _LADDER[1:4]
 # gaps and understates its variance, where too rough a one loses little. The spherical's
 # likelihood has many peaks, so it wins by luck.
 HANDICAP = {"spherical": 2.0, "exponential": 0.0, "matern32": 3.0, "matern52": 4.5, "gaussian": 8.0}
-# Beyond this many points, with Gaussian tails, a narrow win is seldom luck: the handicaps shrink.
+# Beyond this many points, with Gaussian tails, a narrow win is seldom luck: the handicaps shrink,
+# except for the steps beyond Matérn 3/2.
 _CAUTIOUS_POINTS = 250
 # Heavy tails multiply them, but not without end: one reading can make the tails what it likes.
 _MOST_CAUTION = 8.0
@@ -103,7 +104,11 @@ class Search:
         self.fits = {form: fit for form, fit in self.fits.items() if form.anisotropy != anisotropy}
 
     def _cost(self, family: Family) -> float:
-        handicap = self._caution * sum(HANDICAP[kernel] for kernel in family.form.kernels)
+        handicap = 0.0
+        for kernel in () if self._held.kernel else family.form.kernels:
+            # Among smooth kernels a tie costs the rougher little, and the smoother its coverage.
+            extra = max(HANDICAP[kernel] - HANDICAP["matern32"], 0.0)
+            handicap += self._caution * (HANDICAP[kernel] - extra) + max(self._caution, 1.0) * extra
         return self.dispersion * self._penalty * len(family) + handicap
 
     def _fit_first_kernels(self) -> None:
@@ -122,7 +127,7 @@ class Search:
         tails = max(1.0, tail_weight(residuals))
         doubt = min(1.0, max(0.2, _CAUTIOUS_POINTS / len(residuals), 2 * (tails - 1.25)))
         self.dispersion = dispersion(residuals)
-        self._caution = 0.0 if self._held.kernel else doubt * min(tails, _MOST_CAUTION)
+        self._caution = doubt * min(tails, _MOST_CAUTION)
 
     def _beats_noise(self) -> bool:
         best = self.best()

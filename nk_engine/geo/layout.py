@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -234,6 +235,10 @@ def _drawn_in(mask: Any, grid: Grid) -> Any:
     """The mask shrunk by a hair, so that it claims no cell whose edge it merely follows."""
     import shapely
 
+    if grid.crs is not None and grid.crs.is_geographic:
+        # A polygon may leave a global grid on one side and come back on the other.
+        copies = [shapely.transform(mask, partial(np.add, (turn, 0.0))) for turn in (-360, 360)]
+        mask = np.concatenate([mask, *copies])
     if not shapely.intersects(mask, shapely.box(*grid.bounds)).any():
         raise InputError("The mask lies outside the grid. Check its CRS, --bounds and --like.")
     shrunk = shapely.buffer(mask, -1e-6 * grid.cell_width, join_style="mitre")

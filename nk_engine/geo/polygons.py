@@ -38,10 +38,13 @@ def polygons_in(layer: Any, assumed: CRS | None, crs: CRS | None, middle: float 
         shapes = shapely.transform(shapely.segmentize(shapes, np.maximum(step, 1e-9)), moved)
         shapes[~np.isfinite(shapely.area(shapes))] = None
     elif geographic:
-        centres = shapely.bounds(shapes)[:, ::2].mean(axis=1)
+        # Part by part, since a polygon across the 180° meridian is stored cut in two.
+        parts, owner = shapely.get_parts(shapes, return_index=True)
+        centres = shapely.bounds(parts)[:, ::2].mean(axis=1)
         turns = np.nan_to_num(near_longitude(centres, middle) - centres)
-        for row in np.flatnonzero(turns):
-            shapes[row] = translate(shapes[row], turns[row])
+        for row in np.unique(owner[turns != 0.0]):
+            own_parts = map(translate, parts[owner == row], turns[owner == row])
+            shapes[row] = shapely.union_all(list(own_parts))
     return shapes
 
 

@@ -88,7 +88,8 @@ class Covariance:
         out = np.empty((len(rows), len(columns)))
         padding = np.zeros((-len(columns) % WIDTH, columns.shape[1]))
         lanes = self.scaled(np.concatenate([columns, padding]))
-        fill_matrix(self.kernel_codes, self.sills, self.scaled(rows), lanes, out)
+        block = np.empty((len(rows), WIDTH))
+        fill_matrix(self.kernel_codes, self.sills, self.scaled(rows), lanes, block, out)
         return out
 
     def semivariance(self, distances: Floats, azimuth: float = 0.0) -> Floats:

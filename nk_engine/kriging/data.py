@@ -39,9 +39,11 @@ class Observations:
         return len(self.values)
 
     def take(self, rows: NDArray[Any] | slice) -> Observations:
-        return Observations(
-            self.coords[rows], self.values[rows], self.error_variance[rows], self.design[rows]
-        )
+        arrays = (self.coords, self.values, self.error_variance, self.design)
+        if isinstance(rows, np.ndarray) and rows.dtype.kind == "i":
+            # Several times faster than indexing, for narrow two-dimensional arrays.
+            return Observations(*(np.take(array, rows, axis=0) for array in arrays))
+        return Observations(*(array[rows] for array in arrays))
 
 
 class Prediction(NamedTuple):

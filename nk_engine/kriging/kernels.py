@@ -4,8 +4,6 @@ from __future__ import annotations
 
 import math
 
-import numpy as np
-
 from .data import Floats, Integers
 from .lanes import (
     WIDTH,
@@ -99,11 +97,13 @@ def fill_lanes(
 
 @compiled
 def fill_matrix(
-    kernels: Integers, sills: Floats, rows: Floats, columns: Floats, out: Floats
+    kernels: Integers, sills: Floats, rows: Floats, columns: Floats, block: Floats, out: Floats
 ) -> None:
-    """Set `out` to the covariances of `rows` with `columns`, which is padded to whole lanes."""
+    """Set `out` to the covariances of `rows` with `columns`, which is padded to whole lanes.
+
+    `block` is (rows, WIDTH) work space.
+    """
     height, width = out.shape
-    block = np.empty((height, WIDTH))
     for first in range(0, height, 64):
         last = min(first + 64, height)
         for column in range(0, width, WIDTH):

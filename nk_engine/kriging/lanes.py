@@ -27,16 +27,19 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 Lanes = Any  # Exists only inside compiled code, where it adds, subtracts, multiplies and divides.
 
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
+# Without Numba's runtime no call counts references to its arrays, which costs atomic
+# instructions. In return compiled code cannot allocate, and is handed its work space.
+_OPTIONS: dict[str, Any] = {
+    "_nrt": False,
+    "error_model": "numpy",
+    "fastmath": {"contract"},
+    "no_cfunc_wrapper": True,
+}
 
 
 def compiled(function: Function) -> Function:
     """Compile on first use, keep the result on disk, and release the GIL."""
-    options: dict[str, Any] = {
-        "nogil": True,
-        "error_model": "numpy",
-        "fastmath": {"contract"},
-        "no_cfunc_wrapper": True,
-    }
+    options: Any = _OPTIONS | {"nogil": True}
     # Numba's cache notices edits to a function's own file only, not to the functions it calls.
     function.__qualname__ += f"_{_fingerprint(Path(function.__code__.co_filename).parent)}"
     try:
@@ -56,13 +59,7 @@ def _fingerprint(folder: Path) -> str:
 
 def inlined(function: Function) -> Function:
     """Compile a small function that only compiled code calls, into each of its callers."""
-    options: dict[str, Any] = {
-        "error_model": "numpy",
-        "fastmath": {"contract"},
-        "forceinline": True,
-        "no_cfunc_wrapper": True,
-        "no_cpython_wrapper": True,
-    }
+    options: Any = _OPTIONS | {"forceinline": True, "no_cpython_wrapper": True}
     return numba.njit(**options)(function)
 
 

@@ -110,14 +110,16 @@ def prior_within(model: Covariance, coords: Floats) -> Floats:
     count, size, dimension = coords.shape
     places = np.concatenate([coords.reshape(-1, dimension), np.zeros((WIDTH, dimension))])
     out = np.empty((count * size, size))
-    _fill_within(model.kernel_codes, model.sills, model.scaled(places), out)
+    lanes = np.empty((count * size, WIDTH))
+    _fill_within(model.kernel_codes, model.sills, model.scaled(places), lanes, out)
     return out.reshape(count, size, size)
 
 
 @compiled
-def _fill_within(kernels: Integers, sills: Floats, places: Floats, out: Floats) -> None:
+def _fill_within(
+    kernels: Integers, sills: Floats, places: Floats, lanes: Floats, out: Floats
+) -> None:
     rows, size = out.shape
-    lanes = np.empty((rows, WIDTH))
     for first in range(0, rows, size):
         for column in range(0, size, WIDTH):
             fill_lanes(kernels, sills, places, first, first + size, places, first + column, lanes)

@@ -38,6 +38,16 @@ def number_sites(coords: Floats) -> Integers:
     return site
 
 
+def count_repeats(coords: Floats) -> int:
+    """The rows that share an earlier row's place. Hashes sort far faster than rows do."""
+    hashes = np.zeros(len(coords), dtype=np.uint64)
+    for axis in coords.T:
+        hashes ^= (axis + 0.0).view(np.uint64)
+        hashes *= np.uint64(0x9E3779B97F4A7C15)
+        hashes ^= hashes >> np.uint64(29)
+    return int(np.count_nonzero(np.diff(np.sort(hashes)) == 0))
+
+
 def merge_sites(observations: Observations, noise: Floats, site: Integers) -> Observations:
     """One reading for each site: the mean weighted by precision. For repeats that loses nothing.
 
@@ -64,7 +74,7 @@ def merge_sites(observations: Observations, noise: Floats, site: Integers) -> Ob
 def reconcile_exact(observations: Observations, covariance: Covariance) -> tuple[Observations, int]:
     """Give exact readings that contradict a twin their common mean, and count them.
 
-    Twins share a place, or lie so close that the model cannot account for their difference.
+    Twins share a place, or lie so close that a smooth model cannot account for their difference.
     Honouring both would throw the map around them far outside the range of the data.
     """
     exact = np.flatnonzero(total_noise(observations, covariance) < 1e-8 * covariance.sill)
@@ -78,7 +88,9 @@ def reconcile_exact(observations: Observations, covariance: Covariance) -> tuple
     site_of = number_sites(readings.coords)
     sites = merge_sites(readings, np.ones(len(exact)), site_of)
     group = site_of
-    if len(sites) > 1:
+    # A field with a rough part takes a sudden difference in its stride.
+    smooth = not {each.kernel for each in covariance.structures} & {"exponential", "spherical"}
+    if smooth and len(sites) > 1:
         scaled = covariance.scaled(sites.coords)[0].T
         distance, nearest = (each[:, 1] for each in KDTree(scaled).query(scaled, k=2))
         unit_lengths = tuple(
@@ -89,7 +101,8 @@ def reconcile_exact(observations: Observations, covariance: Covariance) -> tuple
         )
         expected = 2.0 * Covariance(unit_lengths).semivariance(distance)
         surprising = (sites.values - sites.values[nearest]) ** 2 > 100.0 * expected
-        clash = np.flatnonzero(surprising & (expected < 1e-4 * covariance.sill) & (distance < 1e-3))
+        spacing = np.ptp(scaled, axis=0).max() / len(sites)
+        clash = np.flatnonzero(surprising & (distance < min(1e-3, 0.1 * spacing)))
         links = coo_array((np.ones(len(clash)), (clash, nearest[clash])), shape=(len(sites),) * 2)
         group = connected_components(links, directed=False)[1][site_of]
 

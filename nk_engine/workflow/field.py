@@ -8,12 +8,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..fitting.plausibility import warn_if_overconfident
 from ..fitting.selection import Fit, fit_covariance
 from ..fitting.transforms import Transform, choose_transform
 from ..kriging.covariance import Covariance
 from ..kriging.data import Observations, Predictor, TrendEstimate
 from ..kriging.design import Coefficient, TrendBasis, choose_basis
-from ..kriging.repeats import noise_floor, number_sites, reconcile_exact
+from ..kriging.repeats import count_repeats, noise_floor, reconcile_exact
 from ..messages import InputError, Notes
 from .methods import build_predictor, choose_method
 from .parallel import one_blas_thread
@@ -108,6 +109,9 @@ def fit_field(
     if not space.has_one_north and any(each.anisotropy < 1 for each in fit.covariance.structures):
         notes.warn("Over so much of the globe, the azimuth holds only near the survey's centre.")
     observations = _reconciled(observations, fit.covariance, notes)
+    if not fit.candidates:
+        with one_blas_thread():
+            warn_if_overconfident(observations, fit.covariance, notes)
     return Field(survey, settings, runtime, transform, basis, offset, observations, fit, method)
 
 
@@ -141,7 +145,7 @@ def _offset(values: np.ndarray, mean: float | None, transform: Transform, notes:
 
 def _reconciled(observations: Observations, covariance: Covariance, notes: Notes) -> Observations:
     observations, merged = reconcile_exact(observations, covariance)
-    repeats = len(observations) - 1 - int(number_sites(observations.coords).max())
+    repeats = count_repeats(observations.coords)
     if merged:
         notes.warn(
             f"{merged:,} readings with no error and no nugget lie at, or next to, the place of "

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 import os
 from collections.abc import Iterator
@@ -63,7 +64,11 @@ def _is_reused(path: Path, model: Any) -> bool:
 def block_side(grid: Grid, targets: int, threads: int) -> int:
     """A power of two that holds at most `targets` cells, and leaves work for every thread."""
     side = 2 ** int(math.log2(targets) / 2)
-    while side > 16 and math.ceil(grid.height / side) * math.ceil(grid.width / side) < 2 * threads:
+    while side > 16:
+        # Several blocks a thread share the work evenly, but small ones set up tiles twice.
+        wanted = threads * (6 if side > 256 else 2)
+        if math.ceil(grid.height / side) * math.ceil(grid.width / side) >= wanted:
+            break
         side //= 2
     return side
 
@@ -153,18 +158,19 @@ class Maps:
     def _write_rasters(self, paths: dict[str, Path], command: str) -> Layers:
         """Returns every layer thinned to a size that suits a picture."""
         field, grid, groups = self._field, self._grid, self._outputs.groups
-        tags = raster_tags(field, self._outputs, command)
         dtype, value = storage_type(field.survey.values), field.survey.columns.value
         step = math.ceil(max(grid.shape) / _PREVIEW_CELLS)
         thinned = (math.ceil(grid.height / step), math.ceil(grid.width / step))
         preview = {name: np.full(thinned, np.nan) for name in self._outputs.layers}
         with ExitStack() as stack:
             blocks = stack.enter_context(closing(self._blocks()))
-            writers = {}
+            # Started first, so that a refusal comes early and the threads work while files open.
+            first = next(blocks)
+            tags, writers = raster_tags(field, self._outputs, command), {}
             for name, path in paths.items():
                 bands = [f"{value} {layer}" for layer in groups[name]]
                 writers[name] = stack.enter_context(geotiff_writer(path, grid, bands, dtype, tags))
-            for block, layers in blocks:
+            for block, layers in itertools.chain([first], blocks):
                 for name, write in writers.items():
                     write(block, np.array([layers[each] for each in groups[name]], dtype=dtype))
                 own = tuple(slice(-each.start % step, None, step) for each in block)

@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 import math
+from concurrent.futures import ThreadPoolExecutor
 from typing import TYPE_CHECKING
+
+import numpy as np
 
 from ..kriging.data import Integers, Predictor
 from ..limits import MAX_CLUSTERS, MAX_FULL_POINTS, MAX_HOURS, MAX_POINTWISE_POINTS
@@ -46,7 +49,12 @@ def build_predictor(field: Field) -> Predictor:
     if field.method == "tiled":
         from ..kriging.tiled import TiledPredictor
 
-        return TiledPredictor(data, covariance, field.trend, field.survey.space.snap)
+        snap = field.survey.space.snap
+        if field.runtime.threads == 1:
+            return TiledPredictor(data, covariance, field.trend, snap)
+        # The trend and the tiles need nothing of each other.
+        with ThreadPoolExecutor(1) as pool:
+            return TiledPredictor(data, covariance, pool.submit(lambda: field.trend).result, snap)
     if field.method == "full":
         from ..kriging.full import FullPredictor
 
@@ -96,8 +104,6 @@ def announce_cost(method: str, points: int, targets: int, threads: int, notes: N
 
 
 def _check_clusters(labels: Integers) -> None:
-    import numpy as np
-
     sizes = np.bincount(labels)
     if len(sizes) > MAX_CLUSTERS or sizes.max() > MAX_FULL_POINTS:
         raise InputError(

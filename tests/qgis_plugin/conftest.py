@@ -35,6 +35,8 @@ def qgis_environment(tmp_path_factory):
     home = tmp_path_factory.mktemp("qgis_home")
     kept = {k: v for k, v in os.environ.items() if not k.startswith(("PYTHON", "QGIS_", "NKRIGE"))}
     environment = kept | {
+        # QGIS's embedded Python takes its library from the first python3 on the path.
+        "PATH": os.pathsep.join([os.path.dirname(QGIS_PYTHON), os.environ.get("PATH", "")]),
         "QT_QPA_PLATFORM": "offscreen",
         "PYTHONDONTWRITEBYTECODE": "1",
         "XDG_RUNTIME_DIR": str(home),

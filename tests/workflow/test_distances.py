@@ -1,7 +1,9 @@
 """Longitude and latitude anywhere on the globe, feet, Web Mercator and local grids."""
 
+import geopandas as gpd
 import numpy as np
 import pytest
+import shapely
 from pyproj import Geod, Transformer
 from scipy.spatial.distance import cdist
 
@@ -83,6 +85,21 @@ def test_a_geographic_grid_across_180_degrees_stays_small():
     points = layer(around(180, -17, 1e5, 50, rng), 4326, z=rng.normal(size=50))
     maps = held({"lengthscale": 3e4}).fit(points, "z").grid(0.1, grid_crs="EPSG:4326")
     assert max(maps.shape) < 25
+
+
+def test_a_mask_cut_at_the_edge_of_the_world_is_whole_on_a_geographic_grid():
+    rng = np.random.default_rng(2)
+    points = layer(around(180, -17, 1e5, 50, rng), 4326, z=rng.normal(size=50))
+    model = held({"lengthscale": 3e4}).fit(points, "z")
+    halves = shapely.MultiPolygon(
+        [shapely.box(178, -18, 180, -16), shapely.box(-180, -18, -179, -16)]
+    )
+    maps = model.grid(0.5, mask=gpd.GeoSeries([halves], crs=4326), grid_crs=4326)
+    assert maps.shape == (4, 6)
+    assert np.isfinite(maps.prediction).all()
+    greenwich = gpd.GeoSeries([shapely.box(-10, 0, 20, 10)], crs=4326)
+    maps = model.grid(10, bounds=(0, -90, 360, 90), mask=greenwich, grid_crs=4326)
+    assert list(np.flatnonzero(np.isfinite(maps.prediction[8]))) == [0, 1, 35]
 
 
 def test_bounds_in_degrees_serve_a_metric_or_a_geographic_grid():

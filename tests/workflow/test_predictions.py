@@ -126,6 +126,19 @@ def test_exact_twins_under_a_gaussian_kernel_are_merged_and_reported(method, apa
     assert np.abs(model.grid(25).prediction).max() < 3.0
 
 
+def test_a_rough_model_with_a_long_range_honours_even_a_spike():
+    points = POINTS.assign(z=POINTS.z + 500.0 * (POINTS.index == 7))
+    with pytest.warns(KrigingWarning, match="skewed"):
+        model = held({"nugget": 0, "lengthscale": 1e6, "sill": 2e4}).fit(points, "z")
+    np.testing.assert_allclose(model.predict(points).prediction, points.z, atol=1e-4)
+
+
+def test_a_given_model_that_the_readings_contradict_is_reported():
+    with pytest.warns(KrigingWarning, match="does not suit these readings"):
+        held({"kernel": "gaussian", "nugget": 0}).fit(POINTS, "z")
+    assert held().fit(POINTS, "z", error="sd").notes_ == []
+
+
 def test_one_point_with_a_given_model_and_two_without():
     found = held().fit(POINTS[:1], "z", error="sd").predict(PLACES)
     assert_predicts(found, dense(POINTS[:1], PLACES))

@@ -30,13 +30,14 @@ class TiledPredictor:
     Tiles depend on the data alone, so a place gets one value whatever else is asked for.
     `observations` holds the readings after pooling, with the nugget in their error variance.
     `snap` moves positions onto the surface that the data lie on, if they lie on a globe.
+    `trend` may be a function that waits for it, and is called once the tiles are laid out.
     """
 
     def __init__(
         self,
         observations: Observations,
         covariance: Covariance,
-        trend: TrendEstimate,
+        trend: TrendEstimate | Callable[[], TrendEstimate],
         snap: Callable[[Floats], Floats] | None = None,
     ) -> None:
         self._survey = pool_survey(observations, covariance)
@@ -46,7 +47,7 @@ class TiledPredictor:
         self._snap = snap
         self.observations = self._survey.sites
         self.covariance = replace(covariance, nugget=0.0)
-        self.trend = trend
+        self.trend = trend() if callable(trend) else trend
         self._sites = Sites(
             covariance.kernel_codes,
             covariance.sills,

@@ -74,8 +74,14 @@ def pool_survey(observations: Observations, covariance: Covariance) -> PooledSur
     Such a field is best predicted from thousands of readings, more than a tile could hold singly.
     """
     frame = Frame.around(observations.coords, covariance)
+    sites = replace(observations, error_variance=total_noise(observations, covariance))
     site_of = number_sites(observations.coords)
-    sites = merge_sites(observations, total_noise(observations, covariance), site_of)
+    if site_of.max() + 1 < len(sites):
+        sites = merge_sites(sites, sites.error_variance, site_of)
+    else:
+        rows = np.empty_like(site_of)
+        rows[site_of] = np.arange(len(rows))
+        sites = sites.take(rows)
     points = frame.hierarchy(sites.coords)
     pool_of = _pools(points, sites.error_variance, covariance, frame)
     if pool_of.max() + 1 <= _WORTH_POOLING * len(sites):

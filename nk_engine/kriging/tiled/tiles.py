@@ -63,14 +63,16 @@ def _cut(tiles: Tiles, points: Hierarchy, box: Floats, stack: Integers) -> int:
     while tile < nodes:
         axis = cut_axis[tile]
         side = upper[tile, axis] - lower[tile, axis]
-        sparse = _has_gap(tiles, tile, points, box, stack)
-        margin, band = (SPARSE_MARGIN, SPARSE_BAND) if sparse else (MARGIN, BAND)
+        crowded = _is_crowded(tiles, tile, MARGIN, points, box, stack)
+        band = BAND
+        if not crowded and _has_gap(tiles, tile, points, box, stack):
+            crowded = _is_crowded(tiles, tile, SPARSE_MARGIN, points, box, stack)
+            band = SPARSE_BAND
         for each in range(dimension):
             low, high = lower[tile, each], upper[tile, each]
-            box[0, each], box[1, each] = low - margin * (high - low), high + margin * (high - low)
             outer_lower[tile, each] = low - band * (high - low)
             outer_upper[tile, each] = high + band * (high - low)
-        if side > _SMALLEST_SIDE and _holds_over(points, box, np.int64(CAPACITY), stack):
+        if crowded and side > _SMALLEST_SIDE:
             if nodes + 2 > len(child):
                 return 0
             child[tile] = nodes
@@ -87,6 +89,16 @@ def _cut(tiles: Tiles, points: Hierarchy, box: Floats, stack: Integers) -> int:
             outer_lower[tile, each] = min(outer_lower[half, each], outer_lower[half + 1, each])
             outer_upper[tile, each] = max(outer_upper[half, each], outer_upper[half + 1, each])
     return nodes
+
+
+@compiled
+def _is_crowded(
+    tiles: Tiles, tile: int, margin: float, points: Hierarchy, box: Floats, stack: Integers
+) -> bool:
+    for axis in range(box.shape[1]):
+        low, high = tiles.lower[tile, axis], tiles.upper[tile, axis]
+        box[0, axis], box[1, axis] = low - margin * (high - low), high + margin * (high - low)
+    return _holds_over(points, box, np.int64(CAPACITY), stack)
 
 
 @compiled
