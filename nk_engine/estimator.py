@@ -254,6 +254,7 @@ class NestedKriging:
     def _field(self) -> Field:
         if self._fitted is None:
             raise InputError("This model has no data yet. Call fit(points, value=...) first.")
+        self._fitted.notes.tell_again()  # Every public call comes through here.
         return self._fitted
 
     def _plan(self, request: GridRequest) -> Grid:
@@ -272,7 +273,9 @@ def _warn(note: Note) -> None:
         warnings.warn(note.text, KrigingWarning, stacklevel=ours[-1] + 2)
 
 
-def _numbers(given: Numbers) -> tuple[float, ...]:
+def _numbers(given: Numbers | None) -> tuple[float, ...]:
+    if given is None:
+        return ()
     return tuple(dict.fromkeys(float(each) for each in np.atleast_1d(given)))
 
 

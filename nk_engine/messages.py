@@ -24,7 +24,12 @@ class Notes:
 
     def __init__(self, listener: Callable[[Note], None] | None = None) -> None:
         self._notes: list[Note] = []
+        self._told: set[Note] = set()
         self._listener = listener
+
+    def tell_again(self) -> None:
+        """A new request begins: the listener hears of whatever holds for it, even if not new."""
+        self._told.clear()
 
     def info(self, text: str) -> None:
         self.add(Note("info", text))
@@ -35,6 +40,8 @@ class Notes:
     def add(self, note: Note) -> None:
         if note not in self._notes:
             self._notes.append(note)
+        if note not in self._told:
+            self._told.add(note)
             if self._listener is not None:
                 self._listener(note)
 

@@ -35,6 +35,8 @@ from .options import data_options, shared_options
 @click.option(
     "--seed", type=int, default=0, metavar="S", help="Seed for dealing folds. Default: 0."
 )
+# Scores are always against measurements. Accepting the flag lets one set of flags serve all.
+@click.option("--variance-of", type=click.Choice(["field", "measurement"]), hidden=True)
 @shared_options
 def cv(**flags: Any) -> None:
     """Test the model by predicting hidden readings from the others."""

@@ -47,7 +47,7 @@ class Variogram:
             if value is None:
                 continue
             is_number = isinstance(value, Real) and not isinstance(value, bool)
-            if not is_number or not abs(value) < 1e150:
+            if not is_number or not abs(value if isinstance(value, int) else float(value)) < 1e150:
                 raise InputError(f"--{name} must be a finite number, not {value!r}.")
             object.__setattr__(self, name, float(value))
             if name in ("sill", "lengthscale", "range") and value <= 0:

@@ -74,7 +74,9 @@ class Covariate:
 
 
 def source_path(source: Any) -> Path | None:
-    """The file behind a raster or layer, if it is given as one."""
+    """The file behind a raster or layer, if it is given as one or as an open dataset."""
+    if hasattr(source, "nodatavals"):
+        source = getattr(source, "src_dataset", source).name
     if not isinstance(source, str | os.PathLike):
         return None
     return Path(os.fspath(source).partition("|layername=")[0])
@@ -131,15 +133,27 @@ def _column(table: PointTable, name: str, categorical: bool, notes: Notes) -> An
 def _open(
     source: Any, name: str, categorical: bool, table: PointTable, notes: Notes
 ) -> RasterSource | PolygonSource:
-    path = source_path(source)
+    path = None if hasattr(source, "nodatavals") else source_path(source)
     if path is not None and not path.exists() and ":" not in str(source)[2:]:
         raise InputError(f"Covariate '{name}': '{path}' does not exist. Check the path.")
     is_raster = hasattr(source, "nodatavals") or (
         path is not None and path.suffix.lower() in (".tif", ".tiff")
     )
-    if not is_raster and (path is None or holds_polygons(source)):
+    if not is_raster and (path is None or _is_polygon_file(source)):
         return PolygonSource(source, name, categorical, table, notes)
-    return RasterSource(source, name, categorical, table.crs, notes)
+    if path is not None and path.exists():
+        source = path.absolute()  # It is opened again for each block, maybe from another folder.
+    raster = RasterSource(source, name, categorical, table.crs, notes)
+    placed = table.xy[np.isfinite(table.xy[:, 0])]
+    raster.find_undeclared_nodata(placed)
+    return raster
+
+
+def _is_polygon_file(source: Any) -> bool:
+    try:
+        return holds_polygons(source)
+    except InputError:  # A GeoPackage may hold a raster instead.
+        return False
 
 
 def _compare(name: str, column: Any, source: Any, notes: Notes) -> None:

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import threading
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -14,8 +13,7 @@ if TYPE_CHECKING:
     from affine import Affine
     from pyproj import CRS
 
-# rasterio's rasterize changes process-wide warning filters while it runs.
-_RASTERIZING = threading.Lock()
+    from .mask import Mask
 
 
 class Block(NamedTuple):
@@ -29,7 +27,7 @@ class Block(NamedTuple):
 
 @dataclass(frozen=True)
 class Grid:
-    """Values belong to cell centres. `mask` holds shapely polygons in the grid's CRS."""
+    """Values belong to cell centres."""
 
     west: float
     north: float
@@ -38,7 +36,7 @@ class Grid:
     width: int
     height: int
     crs: CRS | None
-    mask: Any = None
+    mask: Mask | None = None
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -83,25 +81,9 @@ class Grid:
         return xy
 
     def kept(self, block: Block) -> Booleans:
-        """The cells that any part of the mask falls in, so that the map covers it wholly."""
         if self.mask is None:
             return np.ones(block.shape, dtype=bool)
-        import shapely
-        from affine import Affine
-        from rasterio.features import rasterize
-
-        west = self.west + block.columns.start * self.cell_width
-        north = self.north - block.rows.start * self.cell_height
-        east = west + block.shape[1] * self.cell_width
-        south = north - block.shape[0] * self.cell_height
-        left, bottom, right, top = shapely.bounds(self.mask).T
-        near = self.mask[(left <= east) & (right >= west) & (bottom <= north) & (top >= south)]
-        if not len(near):
-            return np.zeros(block.shape, dtype=bool)
-        corner = Affine(self.cell_width, 0.0, west, 0.0, -self.cell_height, north)
-        with _RASTERIZING:
-            burnt = rasterize(near, block.shape, transform=corner, all_touched=True, dtype="uint8")
-        return burnt > 0
+        return self.mask.kept(self, block)
 
 
 def unit_of(crs: CRS | None) -> str:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from functools import partial
+from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,7 +13,6 @@ from ..kriging.data import Floats
 from ..limits import MAX_CELLS, MAX_SIDE
 from ..messages import InputError, Notes
 from .grid import Grid, unit_of
-from .polygons import polygons_in
 from .rasters import crs_of, open_raster
 from .reading import read_polygons
 from .reading.systems import parse_crs
@@ -37,8 +36,8 @@ class GridRequest:
     grid_crs: Any = None
 
     def __post_init__(self) -> None:
-        if self.cell is not None and not 0.0 < self.cell < math.inf:
-            raise InputError(f"--cell must be a size above 0, not {self.cell:g}.")
+        if self.cell is not None and not (isinstance(self.cell, Real) and 0 < self.cell < math.inf):
+            raise InputError(f"--cell must be one size above 0, not {self.cell}.")
         if self.bounds is not None:
             sides = np.array(self.bounds, dtype=float)
             if sides.shape != (4,) or not (np.isfinite(sides).all() and all(sides[:2] < sides[2:])):
@@ -71,17 +70,18 @@ def plan_grid(request: GridRequest, xy: Floats, space: Space, notes: Notes) -> G
     low, high = bounding_box(points)
     mask = None
     if polygons is not None:
-        middle = 0.5 * (low[0] + high[0]) if middle is None else middle
-        mask = polygons_in(polygons, space.crs, crs, middle)
-        mask = mask[[each is not None and not each.is_empty for each in mask]]
-        if not len(mask):
-            raise InputError("The mask has no polygon to map. Choose another, or leave it out.")
+        from .mask import Mask
 
-    extent = given or (_total_bounds(mask) if mask is not None else (*low, *high))
+        middle = 180.0 * round((low[0] + high[0]) / 360.0) if middle is None else middle
+        mask = Mask(polygons, space.crs, crs, middle)
+
+    extent = given or (mask.bounds if mask is not None else (*low, *high))
     grid = template or _cover(extent, request.cell, bounds is not None, points, crs, notes)
     _check_size(grid, space)
     _check_overlap(grid, low, high, notes)
-    return grid if mask is None else replace(grid, mask=_drawn_in(mask, grid))
+    if mask is not None and not mask.may_touch(grid):
+        raise InputError("The mask lies outside the grid. Check its CRS, --bounds and --like.")
+    return replace(grid, mask=mask)
 
 
 def round_size(size: float, up: bool = False) -> float:
@@ -171,12 +171,6 @@ def _on_grid(xy: Floats, space: Space, crs: CRS | None, middle: float | None) ->
     return np.column_stack([near_longitude(points[:, 0], middle), points[:, 1]])
 
 
-def _total_bounds(polygons: Any) -> Bounds:
-    import shapely
-
-    return tuple(shapely.total_bounds(polygons))
-
-
 def _cover(
     extent: Bounds, cell: float | None, fixed: bool, points: Floats, crs: CRS | None, notes: Notes
 ) -> Grid:
@@ -200,6 +194,8 @@ def _cover(
         )
         west, east, south, north = west - pad_x, east + pad_x, south - pad_y, north + pad_y
         west, north = math.floor(west / cell + 1e-9) * cell, math.ceil(north / cell - 1e-9) * cell
+        if crs is not None and crs.is_geographic and unit_of(crs) == "degrees":
+            north, south = min(north, 90.0), max(south, -90.0)
     spans = ((east - west) / cell, (north - south) / cell)
     width, height = (max(math.ceil(span - 1e-6), 1) for span in spans)
     if fixed and max(width - spans[0], height - spans[1]) > 1e-6:
@@ -229,17 +225,3 @@ def _check_overlap(grid: Grid, low: Floats, high: Floats, notes: Notes) -> None:
             f"In the grid's CRS the points span {low[0]:.8g} {low[1]:.8g} {high[0]:.8g} "
             f"{high[1]:.8g} (W S E N): check --bounds, --like, --mask and --crs."
         )
-
-
-def _drawn_in(mask: Any, grid: Grid) -> Any:
-    """The mask shrunk by a hair, so that it claims no cell whose edge it merely follows."""
-    import shapely
-
-    if grid.crs is not None and grid.crs.is_geographic:
-        # A polygon may leave a global grid on one side and come back on the other.
-        copies = [shapely.transform(mask, partial(np.add, (turn, 0.0))) for turn in (-360, 360)]
-        mask = np.concatenate([mask, *copies])
-    if not shapely.intersects(mask, shapely.box(*grid.bounds)).any():
-        raise InputError("The mask lies outside the grid. Check its CRS, --bounds and --like.")
-    shrunk = shapely.buffer(mask, -1e-6 * grid.cell_width, join_style="mitre")
-    return np.where(shapely.is_empty(shrunk), mask, shrunk)

@@ -1,4 +1,4 @@
-"""Polygon layers as masks and as covariates."""
+"""Which polygon of a layer each position is in."""
 
 from __future__ import annotations
 
@@ -13,43 +13,12 @@ from .space import bounding_box, near_longitude, reprojection
 if TYPE_CHECKING:
     from pyproj import CRS
 
-
-def polygons_in(layer: Any, assumed: CRS | None, crs: CRS | None, middle: float = 0.0) -> Any:
-    """A layer's shapely polygons in `crs`; if that is geographic, near the meridian `middle`.
-
-    A layer with no CRS is taken to be in `assumed`.
-    """
-    import shapely
-    from shapely.affinity import translate
-
-    shapes, own = np.array(layer.geometry.values, dtype=object), layer.crs or assumed
-    geographic = crs is not None and crs.is_geographic
-    if own is not None and crs is not None and not own.equals(crs, ignore_axis_order=True):
-        reproject = reprojection(own, crs)
-
-        def moved(xy: Floats) -> Floats:
-            xy = reproject(xy)
-            if geographic:
-                xy[:, 0] = near_longitude(xy[:, 0], middle)
-            return xy
-
-        # A straight edge in one CRS is a curve in another.
-        step = np.nan_to_num(shapely.length(shapes)) / 400.0
-        shapes = shapely.transform(shapely.segmentize(shapes, np.maximum(step, 1e-9)), moved)
-        shapes[~np.isfinite(shapely.area(shapes))] = None
-    elif geographic:
-        # Part by part, since a polygon across the 180° meridian is stored cut in two.
-        parts, owner = shapely.get_parts(shapes, return_index=True)
-        centres = shapely.bounds(parts)[:, ::2].mean(axis=1)
-        turns = np.nan_to_num(near_longitude(centres, middle) - centres)
-        for row in np.unique(owner[turns != 0.0]):
-            own_parts = map(translate, parts[owner == row], turns[owner == row])
-            shapes[row] = shapely.union_all(list(own_parts))
-    return shapes
+# GEOS builds a prepared polygon's index on first use, unguarded.
+_TESTING = threading.Lock()
 
 
 class PolygonFinder:
-    """Which polygon a position is in. Where polygons overlap, the first in the layer counts."""
+    """Where polygons overlap, the first in the layer counts."""
 
     def __init__(self, layer: Any, survey_crs: CRS | None) -> None:
         import shapely
@@ -61,8 +30,6 @@ class PolygonFinder:
         crs = layer.crs or survey_crs
         self._reproject = reprojection(survey_crs, crs)
         self._geographic = crs is not None and crs.is_geographic
-        # GEOS builds a prepared polygon's index on first use, unguarded.
-        self._lock = threading.Lock()
 
     def find(self, xy: Floats) -> Integers:
         """The polygon's row for each position in the survey's CRS, or −1."""
@@ -85,7 +52,7 @@ class PolygonFinder:
             strip = slice(np.searchsorted(x, west), np.searchsorted(x, east, side="right"))
             open_ = (y[strip] >= south) & (y[strip] <= north) & (found[order[strip]] < 0)
             tried = strip.start + np.flatnonzero(open_)
-            with self._lock:
+            with _TESTING:
                 inside = shapely.intersects_xy(self._shapes[row], x[tried], y[tried])
             found[order[tried[inside]]] = row
         return found

@@ -5,6 +5,8 @@ from __future__ import annotations
 import os
 import threading
 import warnings
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -19,29 +21,41 @@ if TYPE_CHECKING:
 
 _WINDOW = 1024
 _UNDECLARED_NODATA = (-9999.0, -99999.0, -32767.0, -32768.0)
+# These can be real values too, and count as nodata only if far from the raster's others.
+_DOUBTFUL_NODATA = np.array([-999.0, -999.25, 9999.0, 32767.0, 65535.0, 99999.0])
+# A rasterio dataset serves one thread at a time.
+_READING = threading.RLock()
 
 
-def open_raster(source: Any, role: str) -> Any:
-    """`source` as an open rasterio dataset that says where it lies."""
+@contextmanager
+def open_raster(source: Any, role: str) -> Iterator[Any]:
+    """`source`, a path or a rasterio dataset, as an open dataset that says where it lies."""
     import rasterio
     from rasterio.errors import NotGeoreferencedWarning, RasterioError
 
-    path = source if isinstance(source, str | os.PathLike) else getattr(source, "name", source)
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", NotGeoreferencedWarning)
-            raster = rasterio.open(path)
-    except (RasterioError, TypeError):
-        exists = isinstance(path, str | os.PathLike) and Path(path).exists()
-        fault = "is not a raster that GDAL reads" if exists else "does not exist"
-        raise InputError(f"{role}: '{path}' {fault}. Give the path of a GeoTIFF.") from None
-    if raster.transform.is_identity or not raster.count:
-        raster.close()
-        raise InputError(
-            f"{role}: '{path}' has no georeferenced band. Georeference it, or save the band that "
-            "you need as a GeoTIFF."
-        )
-    return raster
+    with _READING, ExitStack() as stack:
+        raster = source
+        # The caller's own dataset may live only in memory, so it is used for as long as it is open.
+        if getattr(source, "closed", True) or source.mode == "w":
+            path = (
+                source if isinstance(source, str | os.PathLike) else getattr(source, "name", None)
+            )
+            try:
+                with warnings.catch_warnings():
+                    warnings.simplefilter("ignore", NotGeoreferencedWarning)
+                    raster = stack.enter_context(rasterio.open(path))
+            except (RasterioError, TypeError):
+                exists = path is None or Path(path).exists()
+                fault = "is not a raster that GDAL reads" if exists else "does not exist"
+                raise InputError(
+                    f"{role}: '{path or type(source).__name__}' {fault}. Give a GeoTIFF's path."
+                ) from None
+        if raster.transform.is_identity or not raster.count:
+            raise InputError(
+                f"{role}: '{raster.name}' has no georeferenced band. Georeference it, or save the "
+                "band that you need as a GeoTIFF."
+            )
+        yield raster
 
 
 def crs_of(raster: Any) -> CRS | None:
@@ -59,22 +73,39 @@ class RasterSource:
         self, source: Any, name: str, categorical: bool, survey_crs: CRS | None, notes: Notes
     ) -> None:
         self.categorical = categorical
-        self._name, self._notes = name, notes
+        self._source, self._name, self._notes = source, name, notes
         with open_raster(source, f"Covariate '{name}'") as raster:
-            self._path = os.path.abspath(raster.name) if Path(raster.name).exists() else raster.name
             own, self._shape, self._to_pixels = crs_of(raster), raster.shape, ~raster.transform
             named = name in raster.descriptions
             self._band = raster.descriptions.index(name) + 1 if named else 1
             if raster.count > 1 and not named:
                 notes.warn(f"Covariate '{name}' uses band 1 of the {raster.count} in its raster.")
+            self._scale, self._offset = (
+                raster.scales[self._band - 1],
+                raster.offsets[self._band - 1],
+            )
             self._middle = 0.5 * (raster.bounds.left + raster.bounds.right)
         check_same_ground(f"the raster of '{name}'", own, survey_crs, notes)
         self._crs = own or survey_crs
         self._reproject = reprojection(survey_crs, self._crs)
-        self._lock = threading.Lock()
+        self._codes: tuple[float, ...] = _UNDECLARED_NODATA
+
+    def find_undeclared_nodata(self, xy: Floats) -> None:
+        """Judge the doubtful codes once, by the cells under the survey's points `xy`."""
+        seen = (self._sample(xy, nearest=True) - self._offset) / self._scale
+        usual = seen[np.isfinite(seen) & ~np.isin(seen.round(6), _DOUBTFUL_NODATA)]
+        if not self.categorical and len(usual) >= 5:
+            low, high, reach = usual.min(), usual.max(), 3.0 * np.ptp(usual)
+            # Within a factor of three of the usual values, a hill or a hollow is as likely.
+            reach = max(reach, 2.0 * max(abs(low), abs(high)))
+            apart = (low - reach > _DOUBTFUL_NODATA) | (high + reach < _DOUBTFUL_NODATA)
+            self._codes += tuple(_DOUBTFUL_NODATA[apart])
 
     def sample(self, xy: Floats) -> Floats:
         """Values at positions in the survey's CRS; NaN off the raster and on its nodata."""
+        return self._sample(xy, self.categorical)
+
+    def _sample(self, xy: Floats, nearest: bool) -> Floats:
         x, y = self._reproject(xy).T
         if self._crs is not None and self._crs.is_geographic:
             x = near_longitude(x, self._middle)
@@ -91,11 +122,13 @@ class RasterSource:
         order = np.argsort(window, kind="stable")
         for part in np.split(inside[order], np.flatnonzero(np.diff(window[order])) + 1):
             values[part] = self._sample_window(
-                np.clip(row[part] - 0.5, 0, height - 1), np.clip(column[part] - 0.5, 0, width - 1)
+                np.clip(row[part] - 0.5, 0, height - 1),
+                np.clip(column[part] - 0.5, 0, width - 1),
+                nearest,
             )
         return values
 
-    def _sample_window(self, row: Floats, column: Floats) -> Floats:
+    def _sample_window(self, row: Floats, column: Floats, nearest: bool) -> Floats:
         """`row` and `column` count from the centre of the first cell."""
         top, left = int(row.min()), int(column.min())
         cells = self._read(
@@ -103,7 +136,7 @@ class RasterSource:
         )
         row, column = row - top, column - left
         own = cells[(row + 0.5).astype(int), (column + 0.5).astype(int)]
-        if self.categorical:
+        if nearest:
             return own
         cells = np.pad(cells, (0, 1), mode="edge")
         above, before = row.astype(int), column.astype(int)
@@ -118,23 +151,24 @@ class RasterSource:
         return np.divide(total, weights, out=own, where=~np.isnan(own))
 
     def _read(self, rows: tuple[int, int], columns: tuple[int, int]) -> Floats:
-        import rasterio
         from rasterio.errors import RasterioError
+        from rasterio.windows import Window
 
         try:
-            with self._lock, rasterio.open(self._path) as raster:
-                cells = raster.read(self._band, window=(rows, columns), masked=True)
-                scale, offset = raster.scales[self._band - 1], raster.offsets[self._band - 1]
+            with open_raster(self._source, f"Covariate '{self._name}'") as raster:
+                cells = raster.read(
+                    self._band, window=Window.from_slices(rows, columns), masked=True
+                )
         except RasterioError:
             raise InputError(
-                f"The raster of covariate '{self._name}' is damaged or cut short: '{self._path}'. "
+                f"The raster of covariate '{self._name}' is damaged or cut short. "
                 "Copy or export it again."
             ) from None
         values = cells.astype(np.float64).filled(np.nan)
-        codes = np.isin(values, _UNDECLARED_NODATA) | (np.abs(values) >= 1e30)
+        codes = np.isin(values, self._codes) | (np.abs(values) >= 1e30)
         if codes.any():
             self._notes.warn(
-                f"The raster of '{self._name}' holds a no-data code such as -9999 that it does not "
-                "declare. Those cells were taken as having no value."
+                f"The raster of '{self._name}' holds a no-data code ({values[codes][0]:g}) that it "
+                "does not declare. Those cells were taken as having no value."
             )
-        return np.where(codes, np.nan, values) * scale + offset
+        return np.where(codes, np.nan, values) * self._scale + self._offset

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -135,7 +136,7 @@ def reprojection(source: CRS | None, target: CRS | None) -> Callable[[Floats], F
     If either CRS is missing they are taken to be the same.
     """
     if source is None or target is None or source.equals(target, ignore_axis_order=True):
-        return lambda xy: xy
+        return np.asarray
     from pyproj import Transformer
     from pyproj.exceptions import ProjError
 
@@ -146,15 +147,15 @@ def reprojection(source: CRS | None, target: CRS | None) -> Callable[[Floats], F
             f"Positions in '{source.name}' cannot be converted to '{target.name}'. "
             "Give all the inputs one CRS."
         ) from None
+    return partial(_reproject, transformer)
 
-    def reproject(xy: Floats) -> Floats:
-        if len(xy) == 1:  # pyproj would take an array of one for a scalar.
-            moved = np.array([transformer.transform(*xy[0])])
-        else:
-            moved = np.column_stack(transformer.transform(xy[:, 0], xy[:, 1]))
-        return np.where(np.isfinite(moved), moved, np.nan)
 
-    return reproject
+def _reproject(transformer: Any, xy: Floats) -> Floats:
+    if len(xy) == 1:  # pyproj would take an array of one for a scalar.
+        moved = np.array([transformer.transform(*xy[0])])
+    else:
+        moved = np.column_stack(transformer.transform(xy[:, 0], xy[:, 1]))
+    return np.where(np.isfinite(moved), moved, np.nan)
 
 
 def check_same_ground(what: str, own: CRS | None, survey: CRS | None, notes: Notes) -> None:

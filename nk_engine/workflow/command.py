@@ -59,6 +59,8 @@ def _flag(flag: str, value: str) -> list[str]:
 def _word(value: Any, placeholder: str) -> str:
     if isinstance(value, str | os.PathLike):
         return os.fspath(value)
+    if hasattr(value, "nodatavals") and os.path.exists(value.name):
+        return value.name
     if hasattr(value, "to_authority"):
         return value.to_string()
     if hasattr(value, "__float__") and not hasattr(value, "geometry"):

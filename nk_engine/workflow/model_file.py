@@ -188,7 +188,7 @@ def _relative(source: Any, home: Path) -> str | None:
     path = source_path(source)
     if path is None or not path.exists():
         return None
-    _, separator, layer = os.fspath(source).partition("|layername=")
+    _, separator, layer = str(source).partition("|layername=")
     try:
         path = Path(os.path.relpath(path.resolve(), home.resolve()))
     except ValueError:  # Another drive on Windows.

@@ -7,6 +7,8 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
+from pandas.api.extensions import ExtensionArray
 
 from ..geo.reading import PointTable, holds_polygons, read_table
 from ..geo.reading.readings import as_variance
@@ -29,21 +31,26 @@ def open_targets(source: Any, survey: Survey, notes: Notes) -> Any:
     """Point targets as a table, polygons as they came. Lets a bad file be found before the fit."""
     if isinstance(source, PointTable):
         return source
-    if isinstance(source, np.ndarray | list | tuple):
+    if isinstance(source, np.ndarray | list | tuple | ExtensionArray):
         source = _frame_of(source)
-    elif holds_polygons(source):
+    if holds_polygons(source):
         return source
     options = survey.table.options
     default = options.crs or survey.table.crs or "none"
     own = replace(options, crs=None, layer=None)
+    # These flags describe the survey's file. They serve a file like it, or if detection fails.
+    detected = replace(own, encoding=None, separator=None, decimal=None)
     try:
-        detected = replace(own, encoding=None, separator=None)
-        return read_table(source, detected, notes, default_crs=default)
+        table = read_table(source, detected, notes, default_crs=default)
     except InputError:
-        # These two flags describe the survey's file, so they serve only if detection fails.
-        if own.encoding is None and own.separator is None:
+        if own == detected:
             raise
         return read_table(source, own, notes, default_crs=default)
+    if own.decimal is not None and table.records.separator == survey.table.records.separator:
+        return read_table(
+            source, replace(detected, decimal=own.decimal), notes, default_crs=default
+        )
+    return table
 
 
 def read_targets(source: Any, survey: Survey, notes: Notes) -> tuple[PointTable, Floats]:
@@ -71,6 +78,8 @@ def covariate_columns(table: PointTable, field: Field) -> dict[str, Floats]:
 
 def predict_rows(field: Field, source: Any, outputs: Outputs) -> GeoDataFrame:
     """The rows of `source`, points or polygons, in order and with the layers as new columns."""
+    if hasattr(source, "active_geometry_name") and source.empty:
+        return source.assign(**dict.fromkeys(outputs.layers, np.nan))
     source = open_targets(source, field.survey, field.notes)
     if not isinstance(source, PointTable):
         from .areas import predict_polygons
@@ -101,8 +110,10 @@ def predict_rows(field: Field, source: Any, outputs: Outputs) -> GeoDataFrame:
 
 
 def _frame_of(xy: Any) -> Any:
-    import pandas as pd
+    if any(hasattr(each, "geom_type") for each in xy[:1]):
+        from geopandas import GeoSeries
 
+        return GeoSeries(xy)
     try:
         return pd.DataFrame(np.asarray(xy, dtype=float), columns=["x", "y"])
     except (TypeError, ValueError):

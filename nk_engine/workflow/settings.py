@@ -40,8 +40,17 @@ def covariate_requests(
 ) -> tuple[CovariateRequest, ...]:
     """From a name, several names, or a mapping of names to sources."""
     if not isinstance(given, Mapping):
-        given = dict.fromkeys([given] if isinstance(given, str) else [] if given is None else given)
-    return tuple(CovariateRequest(str(name), given[name], categorical) for name in given)
+        several = isinstance(given, Iterable) and not isinstance(given, str)
+        given = dict.fromkeys(given if several else [] if given is None else [given])  # type: ignore[arg-type, list-item]
+    return tuple(CovariateRequest(str(name), _anchored(given[name]), categorical) for name in given)
+
+
+def _anchored(source: Any) -> Any:
+    """A path that still holds if the program later changes its folder."""
+    is_file = isinstance(source, str | os.PathLike) and os.path.exists(
+        str(source).partition("|")[0]
+    )
+    return os.path.join(os.getcwd(), source) if is_file else source
 
 
 @dataclass(frozen=True)
@@ -79,6 +88,10 @@ class ModelSettings:
     model: str | os.PathLike[str] | None = None
 
     def __post_init__(self) -> None:
+        if not isinstance(self.variogram, Variogram):
+            raise InputError('Give the variogram as Variogram(kernel="spherical", range=...).')
+        if not isinstance(self.model, str | os.PathLike | None):
+            raise InputError("model= takes the path of a model.json. Write one with save().")
         require_choice("--trend", self.trend or "constant", TRENDS)
         require_choice("--method", self.method, METHODS)
         if self.mean is not None and not math.isfinite(self.mean):
@@ -121,7 +134,7 @@ class Outputs:
         groups = {
             "prediction": ["prediction"],
             "variance": ["variance"],
-            "sd": ["sd"] * self.sd,
+            "sd": ["sd"] if self.sd else [],
             "quantiles": [f"quantile_{each:.12g}" for each in self.quantiles],
             "exceedance": [f"exceed_{each:.12g}" for each in self.exceed],
         }

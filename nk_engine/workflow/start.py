@@ -54,6 +54,14 @@ def _columns_with(saved: SavedModel, given: Columns, table: PointTable, notes: N
     if same_error and given.error_type is None:
         given = replace(given, error_type=stored.error_type)
 
+    other_type = given.error and (given.error_type or "sd") != stored.error_type
+    if (given.error and not same_error) or other_type:
+        fitted = f"'{stored.error}' as {stored.error_type}" if stored.error else "no errors"
+        notes.warn(
+            f"The model's nugget was fitted with {fitted}. With other errors, noise may be "
+            "counted twice or not at all: fit the model again."
+        )
+
     by_name = {each.name: each for each in stored.covariates}
     if not given.covariates and by_name:
         notes.info(f"Covariates come from the saved model: {', '.join(by_name)}.")

@@ -69,6 +69,24 @@ def test_predict_can_write_the_error_covariance(points, tmp_path):
     assert matrix[0, 1] > 10 * abs(matrix[0, 2])
 
 
+def test_targets_are_not_read_by_the_surveys_habits_or_judged_by_each_other(tmp_path):
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame(rng.random((40, 3)) * [1000, 1000, 5], columns=["x", "y", "v"])
+    table.to_csv(tmp_path / "survey.csv", sep=";", decimal=",", index=False)
+    places = pd.DataFrame(
+        {"name": list("abcdefghijkl"), "x": 830.125 + np.arange(12), "y": 840.375 - np.arange(12)}
+    )
+    places.loc[12], places.loc[13] = ("origin", 0, 0), ("Max", 999, 999)
+    places.to_csv(tmp_path / "at.csv", index=False)
+    flags = ["--crs=none", "--decimal=,", "--value=v", *HELD_FLAGS, "--at", tmp_path / "at.csv"]
+    assert nkrige("predict", tmp_path / "survey.csv", *flags, "-o", tmp_path / "out.csv") == 0
+    found = pd.read_csv(tmp_path / "out.csv")
+    expected = held().fit(table, "v", crs="none").predict(places[["x", "y"]].to_numpy(float))
+    np.testing.assert_allclose(found[["x", "y"]], places[["x", "y"]].to_numpy(float))
+    np.testing.assert_allclose(found.prediction, expected.prediction)
+    assert found.prediction.notna().all()
+
+
 def test_grid_writes_four_files_and_keeps_stdout_clear(points, tmp_path, capsys):
     assert nkrige("grid", points, "--value=z", "--error=sd", "-o", tmp_path / "out") == 0
     names = sorted(each.name for each in (tmp_path / "out").iterdir())

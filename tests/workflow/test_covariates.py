@@ -1,6 +1,9 @@
+import pickle
+
 import geopandas as gpd
 import numpy as np
 import pytest
+import rasterio.vrt
 import shapely
 from pyproj import Transformer
 
@@ -89,14 +92,16 @@ def test_a_column_in_feet_beside_a_raster_in_metres_is_reported(dem):
 
 
 @pytest.mark.filterwarnings("ignore::nk_engine.KrigingWarning")
-@pytest.mark.parametrize("declared", [-9999.0, None])
-def test_nodata_in_a_raster_is_nodata_in_both_outputs(tmp_path, declared):
+@pytest.mark.parametrize(
+    ("code", "declared"), [(-9999, -9999), (-9999, None), (32767, None), (-999, None)]
+)
+def test_nodata_in_a_raster_is_nodata_in_both_outputs(tmp_path, code, declared):
     values = np.random.default_rng(0).normal(size=(10, 10))
-    values[2:4, 5:8] = -9999.0
+    values[2:4, 5:8] = code
     path = write_raster(tmp_path / "c.tif", values, WEST, SOUTH + 1000, 100, nodata=declared)
     model = held().fit(POINTS, "z", covariates={"c": path})
     maps = model.grid(50, bounds=(WEST, SOUTH, WEST + 1000, SOUTH + 1000))
-    hole = np.kron(values == -9999.0, np.ones((2, 2))) > 0
+    hole = np.kron(values == code, np.ones((2, 2))) > 0
     assert np.array_equal(np.isnan(maps.prediction), hole)
     assert np.array_equal(np.isnan(maps.variance), hole)
     assert np.nanmax(np.abs(maps.prediction - 20)) < 10
@@ -168,6 +173,20 @@ def test_pointwise_names_tiled_when_clusters_cannot_see_the_trend():
     model = held(method="pointwise").fit(POINTS.assign(rock=rock(POINTS)), "z", covariates="rock")
     with pytest.raises(InputError, match=r"cannot identify.*tiled"):
         model.predict(PLACES.assign(rock=rock(PLACES)))
+
+
+def test_an_open_dataset_is_an_input_and_is_remembered(tmp_path):
+    heights = np.random.default_rng(0).normal(size=(10, 10))
+    path = write_raster(tmp_path / "sd.tif", heights, WEST, SOUTH + 1000, 100)
+    with rasterio.open(path) as dataset:
+        model = held().fit(POINTS, "z", covariates={"h": dataset})
+        with rasterio.vrt.WarpedVRT(dataset) as warped:
+            through_warp = held().fit(POINTS, "z", covariates={"h": warped}).predict(PLACES)
+    with pytest.raises(InputError, match="replace the input"):
+        model.grid(200).save(tmp_path, overwrite=True)
+    again = NestedKriging(model=model.save(tmp_path / "model.json")).fit(POINTS, "z")
+    for each in (model, again, pickle.loads(pickle.dumps(again))):
+        assert_predicts(each.predict(PLACES), (through_warp.prediction, through_warp.variance))
 
 
 def test_a_raster_somewhere_else_is_refused(tmp_path):

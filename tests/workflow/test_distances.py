@@ -102,6 +102,37 @@ def test_a_mask_cut_at_the_edge_of_the_world_is_whole_on_a_geographic_grid():
     assert list(np.flatnonzero(np.isfinite(maps.prediction[8]))) == [0, 1, 35]
 
 
+@pytest.fixture(scope="module")
+def worldwide():
+    rng = np.random.default_rng(3)
+    lonlat = np.column_stack([rng.uniform(-180, 180, 60), rng.uniform(-85, 85, 60)])
+    return held({"lengthscale": 2e6}).fit(layer(lonlat, 4326, z=rng.normal(size=60)), "z")
+
+
+@pytest.mark.filterwarnings("ignore::nk_engine.KrigingWarning")
+def test_a_mask_across_the_edge_of_a_world_map_keeps_its_own_side(worldwide):
+    pacific = gpd.GeoSeries([shapely.box(150, -20, 210, 20)], crs=4326)
+    maps = worldwide.grid(5e5, mask=pacific)
+    from_greenwich = np.abs(xy_of(layer(centres(maps), maps.crs).to_crs(4326))[:, 0])
+    kept = np.isfinite(maps.prediction).ravel()
+    assert kept[(from_greenwich > 150) & (np.abs(centres(maps)[:, 0]) < 1.73e7)].all()
+    assert not kept[from_greenwich < 145].any()
+
+
+def test_a_mask_around_a_pole_is_filled_and_the_grid_stops_there(worldwide):
+    cap = gpd.GeoSeries([shapely.Point(0, 0).buffer(2e6)], crs=3031)
+    maps = worldwide.grid(5, mask=cap, grid_crs=4326)
+    assert maps.bounds == (-180, -90, 180, -70)
+    assert np.isfinite(maps.prediction).all()
+
+
+@pytest.mark.parametrize("box", [(-10, 0, 179, 78), (-180, -90, 180, 90)])
+def test_a_mask_far_larger_than_the_grids_zone_keeps_every_cell(box):
+    mask = gpd.GeoSeries([shapely.box(*box)], crs=4326)
+    maps = held().fit(survey(), "z").grid(100, bounds=(5e5, 46e5, 501e3, 4601e3), mask=mask)
+    assert np.isfinite(maps.prediction).all()
+
+
 def test_bounds_in_degrees_serve_a_metric_or_a_geographic_grid():
     model = held().fit(survey().to_crs(4326), "z")
     bounds = (3.0, 41.55, 3.01, 41.56)

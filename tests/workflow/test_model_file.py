@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from nk_engine import InputError, NestedKriging
+from nk_engine import InputError, KrigingWarning, NestedKriging
 from nk_engine.workflow.model_file import read_model
 from tests.scenes import CORNER, assert_predicts, held, survey, targets, write_raster
 
@@ -47,6 +47,8 @@ def test_a_saved_model_repeats_the_predictions_even_after_its_folder_moves(tmp_p
 
 def test_conflicts_with_a_saved_model_are_refused(tmp_path):
     path = held().fit(survey(), "z").save(tmp_path / "model.json")
+    with pytest.warns(KrigingWarning, match="counted twice"):
+        NestedKriging(model=path).fit(survey(), "z", error="sd")
     with pytest.raises(InputError, match="already sets the variogram"):
         held(model=path)
     with pytest.raises(InputError, match="--transform none"):

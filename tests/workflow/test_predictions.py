@@ -25,7 +25,7 @@ def test_rows_come_back_in_order_with_their_own_columns_and_crs():
 
 def test_targets_as_an_array_or_a_series():
     model = held().fit(POINTS, "z", error="sd")
-    for given in (xy_of(PLACES), PLACES.geometry):
+    for given in (xy_of(PLACES), PLACES.geometry, PLACES.geometry.values, list(PLACES.geometry)):
         assert_predicts(model.predict(given), dense(POINTS, PLACES))
 
 
@@ -177,6 +177,20 @@ def test_a_slow_method_says_so_first_and_names_tiled():
         held(method="full").fit(many, "z")
     with pytest.raises(InputError, match=r"hours.*tiled"):
         _ = held(method="pointwise", threads=1).fit(many, "z").grid(0.2).prediction
+
+
+def test_no_targets_give_no_rows():
+    found = held().fit(POINTS, "z").predict(PLACES[:0], quantiles=None)
+    assert (len(found), list(found)) == (0, ["geometry", "prediction", "variance"])
+
+
+def test_each_call_gets_its_own_warnings():
+    model = held().fit(POINTS, "z")
+    for _ in range(2):
+        with pytest.warns(KrigingWarning, match="far outside") as caught:
+            model.predict([CORNER + 9e4])
+        assert caught[0].filename == __file__
+    assert sum("far outside" in note for note in model.notes_) == 1
 
 
 def test_an_unfitted_model_says_so():

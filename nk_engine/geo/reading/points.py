@@ -17,7 +17,11 @@ from nk_engine.geo.reading.geometries import Geometries, from_text_column, place
 from nk_engine.geo.reading.layers import read_layer
 from nk_engine.geo.reading.names import with_unique_names
 from nk_engine.geo.reading.options import ReadOptions
-from nk_engine.geo.reading.strays import blank_false_positions, warn_of_outliers
+from nk_engine.geo.reading.strays import (
+    blank_false_positions,
+    blank_missing_positions,
+    warn_of_outliers,
+)
 from nk_engine.geo.reading.systems import decide_crs, parse_crs
 from nk_engine.geo.reading.table import PointTable, Records
 from nk_engine.geo.reading.totals import without_summary_rows
@@ -33,7 +37,8 @@ def read_table(
 
     `default_crs` serves a source that has no CRS and whose names do not say longitude and
     latitude. Give it as "none" for the targets of a survey that is itself on a local plane.
-    With it, `options.x` and `options.y` apply only to a table that has such columns.
+    With it, `options.x` and `options.y` apply only to a table that has such columns, and
+    no row is suspected for standing apart, since targets may lie anywhere.
     """
     try:
         return _read_table(source, options, notes, default_crs)
@@ -50,6 +55,8 @@ def _read_table(source: Any, options: ReadOptions, notes: Notes, default_crs: An
         located = locate(source, options.layer)
         path, name = located.path, located.path.name
         records = _read_file(located, options, notes)
+        if default_crs is None and located.format in ("text", "workbook"):
+            records = without_summary_rows(records, name, notes)
     elif isinstance(source, pd.DataFrame) or hasattr(source, "geom_type"):
         frame = _as_frame(source)
         name = "the GeoDataFrame" if _has_geometry(frame) else "the DataFrame"
@@ -66,7 +73,10 @@ def _read_table(source: Any, options: ReadOptions, notes: Notes, default_crs: An
         records._replace(frame=with_unique_names(frame, name, notes)), name, path, options
     )
     positions, own_crs = _find_positions(table, geometries, default_crs, notes)
-    blank_false_positions(table, positions.xy, notes)
+    if default_crs is None:
+        blank_false_positions(table, positions.xy, notes)
+    else:
+        blank_missing_positions(table, positions.xy)
     table.xy = positions.xy
     if np.isnan(table.xy[:, 0]).all():
         where = f"columns {listed(positions.columns)}" if positions.columns else "geometries"
@@ -90,7 +100,7 @@ def _as_frame(source: Any) -> pd.DataFrame:
 def _read_file(source: Source, options: ReadOptions, notes: Notes) -> Records:
     if source.format in ("text", "workbook"):
         read = read_delimited if source.format == "text" else read_workbook
-        return without_summary_rows(read(source, options, notes), source.path.name, notes)
+        return read(source, options, notes)
     frame = read_layer(source, "Point", options.encoding, notes)
     return Records(frame, "feature" if _has_geometry(frame) else "row", range(1, len(frame) + 1))
 

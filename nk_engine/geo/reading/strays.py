@@ -14,6 +14,13 @@ _ABSURD = 1e15
 _SAMPLE = 20_000
 
 
+def blank_missing_positions(table: PointTable, xy: np.ndarray) -> None:
+    """Set to NaN the rows with half a position, an absurd one, or a --nodata code."""
+    for values in xy.T:
+        values[is_code(values, table.options.nodata) | (abs(values) > _ABSURD)] = np.nan
+    xy[~(np.isfinite(xy[:, 0]) & np.isfinite(xy[:, 1]))] = np.nan
+
+
 def blank_false_positions(table: PointTable, xy: np.ndarray, notes: Notes) -> None:
     """Set to NaN the rows with half a position, a --nodata code, or a lone (0, 0)."""
     declared = table.options.nodata
