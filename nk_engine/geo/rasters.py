@@ -44,7 +44,7 @@ def open_raster(source: Any, role: str) -> Iterator[Any]:
                 with warnings.catch_warnings():
                     warnings.simplefilter("ignore", NotGeoreferencedWarning)
                     raster = stack.enter_context(rasterio.open(path))
-            except (RasterioError, TypeError):
+            except (RasterioError, OSError, TypeError):
                 exists = path is None or Path(path).exists()
                 fault = "is not a raster that GDAL reads" if exists else "does not exist"
                 raise InputError(
@@ -159,7 +159,7 @@ class RasterSource:
                 cells = raster.read(
                     self._band, window=Window.from_slices(rows, columns), masked=True
                 )
-        except RasterioError:
+        except (RasterioError, OSError):
             raise InputError(
                 f"The raster of covariate '{self._name}' is damaged or cut short. "
                 "Copy or export it again."

@@ -53,12 +53,20 @@ def _fingerprint(folder: Path) -> str:
     """A checksum of the compiled code in `folder` and beside this file."""
     paths = sorted({*folder.glob("*.py"), *Path(__file__).parent.glob("*.py")})
     # This file is among them, since the next line holds the word that it looks for.
-    code = b"".join(text for text in map(Path.read_bytes, paths) if b"@compiled" in text)
+    code = b"".join(
+        text for text in map(Path.read_bytes, paths) if b"@compiled" in text or b"@inner" in text
+    )
     return f"{zlib.crc32(code):08x}"
 
 
+def inner(function: Function) -> Function:
+    """Compile a function that only compiled code calls, sparing the time for a Python entry."""
+    options: Any = _OPTIONS | {"no_cpython_wrapper": True}
+    return numba.njit(**options)(function)
+
+
 def inlined(function: Function) -> Function:
-    """Compile a small function that only compiled code calls, into each of its callers."""
+    """As `inner`, for a small function, which is copied into each of its callers."""
     options: Any = _OPTIONS | {"forceinline": True, "no_cpython_wrapper": True}
     return numba.njit(**options)(function)
 

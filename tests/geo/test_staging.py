@@ -148,8 +148,13 @@ def test_a_rename_that_fails_is_undone(out, monkeypatch, step):
 
 def test_ctrl_c_waits_until_publishing_is_done(out, monkeypatch):
     before_rename(monkeypatch, 2, lambda: signal.raise_signal(signal.SIGINT))
-    with pytest.raises(KeyboardInterrupt):
-        run(out)
+    # A process started in the background inherits an ignored SIGINT.
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            run(out)
+    finally:
+        signal.signal(signal.SIGINT, inherited)
     assert contents(out) == NEW
 
 

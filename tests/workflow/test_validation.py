@@ -181,6 +181,7 @@ def test_other_methods_are_scored_by_their_own_predictions(method):
 @pytest.mark.parametrize(("count", "tolerance"), [(120, 1e-6), (700, 0.1)])
 def test_holes_match_brute_force(count, tolerance):
     frame, rows, radii = survey(count), np.arange(8), np.linspace(0, 150, 8)
+    frame["z"] -= frame.h  # The bound is in standard deviations, so the model must be the true one.
     field = fitted(frame, "auto")._field
     mean, variance = Holdout(field).in_holes(rows, radii)
     distances = cdist(frame[["x", "y"]][:8], frame[["x", "y"]])

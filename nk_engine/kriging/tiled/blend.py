@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..data import Floats, Integers
-from ..lanes import compiled
+from ..lanes import compiled, inner
 from .tiles import ROOT_LOWER, ROOT_UPPER, Tiles
 
 # Targets that follow one another usually lie together, and can share one search of the tree.
@@ -62,7 +62,7 @@ def home_tiles(tiles: Tiles, positions: Floats) -> Shares:
     return Shares(used, np.append(starts, len(targets)), targets, np.ones(len(targets)))
 
 
-@compiled
+@inner
 def _tiles_near(tiles: Tiles, box: Floats, limit: int, stack: Integers, near: Integers) -> int:
     """List in `near` the tiles that may have weight in `box`, giving up after `limit`."""
     child, cut_axis, _, _, outer_lower, outer_upper = tiles

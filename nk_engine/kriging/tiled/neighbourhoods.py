@@ -12,7 +12,7 @@ import numpy as np
 
 from ..data import Floats, Integers
 from ..hierarchy import LEAF_POINTS, Hierarchy
-from ..lanes import WIDTH, compiled, inlined
+from ..lanes import WIDTH, compiled, inlined, inner
 from .tiles import BAND, MARGIN, SPARSE_BAND, Tiles
 
 # The nearest sub-models, which a tile keeps without asking what they add: at least CORE, and
@@ -103,7 +103,7 @@ def _gap(low: Floats, high: Floats, row: int, lower: Floats, upper: Floats, tile
     return np.sqrt(squared)
 
 
-@compiled
+@inner
 def _open_clusters(
     points: Hierarchy, lower: Floats, upper: Floats, tile: int, budget: int, queue: _Queue
 ) -> int:

@@ -6,6 +6,7 @@ from ..data import Floats, Integers
 from ..lanes import (
     WIDTH,
     compiled,
+    inner,
     load,
     spread,
     store,
@@ -24,7 +25,7 @@ from .system import (
 )
 
 
-@compiled
+@inner
 def _whiten_data(system: System, count: int, columns: Floats, data: Floats) -> None:
     """Set `data` to L⁻¹ Λ `columns`."""
     for first in range(0, columns.shape[1], WIDTH):
@@ -39,7 +40,7 @@ def _whiten_data(system: System, count: int, columns: Floats, data: Floats) -> N
             store(data, model * data.shape[1] + first, load(system.by_model, model * WIDTH))
 
 
-@compiled
+@inner
 def _whiten_targets(
     system: System,
     scratch: Scratch,
@@ -66,7 +67,7 @@ def _whiten_targets(
                 store(by_model, model * WIDTH, running / support)
 
 
-@compiled
+@inner
 def _whiten_own_readings(
     system: System, count: int, rows: Integers, first: int, lanes: int
 ) -> None:

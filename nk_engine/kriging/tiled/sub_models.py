@@ -14,6 +14,7 @@ from ..lanes import (
     aligned_zeros,
     compiled,
     inlined,
+    inner,
     load,
     root,
     smaller,
@@ -105,7 +106,7 @@ def set_up_tile(
         start += lanes
 
 
-@compiled
+@inner
 def _add_sub_model(
     system: System,
     scratch: Scratch,
@@ -174,7 +175,7 @@ def _add_sub_model(
         loading[first + i] = value * small[i, i]
 
 
-@compiled
+@inner
 def _take_off(out: Floats, rows: int, left: Floats, right: Floats, count: int) -> None:
     """``out[:rows] -= left[:count, :rows].T @ right[:count]``, two rows at a time."""
     for row in range(0, rows, 2):
@@ -194,7 +195,7 @@ def _inverse_variances(sites: Sites, white: Floats, count: int) -> Lanes:
     return 1.0 / (1e-12 * sill - smaller(sum_of_squares(white, count) - sill, 0.0))
 
 
-@compiled
+@inner
 def _measure_gains(
     system: System,
     scratch: Scratch,

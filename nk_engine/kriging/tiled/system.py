@@ -8,7 +8,17 @@ import numpy as np
 
 from ..data import Floats, Integers
 from ..kernels import fill_lanes
-from ..lanes import WIDTH, Lanes, aligned_zeros, compiled, inlined, load, padded, spread, store
+from ..lanes import (
+    WIDTH,
+    Lanes,
+    aligned_zeros,
+    inlined,
+    inner,
+    load,
+    padded,
+    spread,
+    store,
+)
 
 # A sub-model that the others predict to this fraction of its variance carries only rounding.
 _REDUNDANT = 2e-13
@@ -76,7 +86,7 @@ def _reduced(factor: Floats, row: int, known: int, block: Floats) -> Lanes:
     return even + odd
 
 
-@compiled
+@inner
 def whiten(factor: Floats, count: int, block: Floats) -> None:
     """Replace ``block[:count]`` by L⁻¹ times it."""
     # Three rows at a time share each load, and still fit the registers of an AVX2 processor.
@@ -99,7 +109,7 @@ def whiten(factor: Floats, count: int, block: Floats) -> None:
         store(block, row * WIDTH, _reduced(factor, row, row, block) * factor[row, row])
 
 
-@compiled
+@inner
 def factor_rows(factor: Floats, first: int, last: int, block: Floats) -> None:
     """Extend a Cholesky factor by up to `WIDTH` rows, given as the columns of `block`."""
     whiten(factor, first, block)
@@ -113,7 +123,7 @@ def factor_rows(factor: Floats, first: int, last: int, block: Floats) -> None:
         store(block, row * WIDTH, load(block, row * WIDTH) * factor[row, row])
 
 
-@compiled
+@inner
 def to_sub_models(system: System, count: int) -> None:
     """Set `by_model` to Λ times `by_member`, for the first `count` sub-models."""
     starts, loading, by_member = system.starts, system.loading, system.by_member
@@ -124,7 +134,7 @@ def to_sub_models(system: System, count: int) -> None:
         store(system.by_model, model * WIDTH, total)
 
 
-@compiled
+@inner
 def extend_factor(system: System, done: int, count: int, sites: Sites) -> None:
     """Bring the factor of K_M from its first `done` sub-models up to `count`."""
     starts, point, owner, loading, scaled, factor, by_member, by_model = system
@@ -159,7 +169,7 @@ def extend_factor(system: System, done: int, count: int, sites: Sites) -> None:
         factor_rows(factor, first, last, by_model)
 
 
-@compiled
+@inner
 def whitened_covariances(
     system: System, count: int, sites: Sites, places: Floats, first: int
 ) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..data import Floats, Integers
 from ..hierarchy import Hierarchy
-from ..lanes import compiled
+from ..lanes import compiled, inner
 
 # A tile is halved while it holds more than CAPACITY points, once grown by its margin on each side.
 # Its weight fades over its band, both inside and outside each edge. Both are fractions of a side.
@@ -91,7 +91,7 @@ def _cut(tiles: Tiles, points: Hierarchy, box: Floats, stack: Integers) -> int:
     return nodes
 
 
-@compiled
+@inner
 def _is_crowded(
     tiles: Tiles, tile: int, margin: float, points: Hierarchy, box: Floats, stack: Integers
 ) -> bool:
@@ -101,7 +101,7 @@ def _is_crowded(
     return _holds_over(points, box, np.int64(CAPACITY), stack)
 
 
-@compiled
+@inner
 def _has_gap(tiles: Tiles, tile: int, points: Hierarchy, box: Floats, stack: Integers) -> bool:
     """Whether any of 3 × 3 half-size boxes centred on the tile is empty.
 
@@ -118,7 +118,7 @@ def _has_gap(tiles: Tiles, tile: int, points: Hierarchy, box: Floats, stack: Int
     return occupied < 9
 
 
-@compiled
+@inner
 def _holds_over(points: Hierarchy, box: Floats, limit: np.int64, stack: Integers) -> bool:
     """Whether more than `limit` points lie between the corners ``box[0]`` and ``box[1]``."""
     _, positions, start, stop, child, lower, upper = points
