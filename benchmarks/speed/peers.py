@@ -72,7 +72,7 @@ def draw(results: dict[str, list[Result]], path: Path) -> None:
             place = (row.seconds, row.rmse / rows[0].rmse)
             axes.plot(*place, "o", color=colour, mfc="white" if row.scaled else colour, ms=8)
             label = f"{row.program} {row.neighbours or ''}"
-            shift = (-8, -14) if row.program == "GPBoost" else (-8, 8)
+            shift = {"GPBoost": (-50, -15), "gstat": (-22, 8)}.get(row.program, (7, -3))
             axes.annotate(label, place, shift, textcoords="offset points", color=colour)
         axes.set(
             title=name, xscale="log", xlim=(1, 5000), xlabel="seconds", ylabel="RMSE over ours"

@@ -36,7 +36,8 @@ def pykrige(points: Any, kernel: str, neighbours: int, cells: Any) -> Any:
     from pykrige.ok import OrdinaryKriging
 
     # Even its moving window builds the n × n matrix, so it gets only the points near the cells.
-    near = points[(points.x < cells.max() + 2000) & (points.y < cells.max() + 2000)]
+    reach = cells.max() + 4000
+    near = points[(points.x < reach) & (points.y < reach)]
     # It takes no per-point errors: their mean variance is its nugget.
     parameters = {"psill": 1.0, "range": 15_000.0, "nugget": float(np.mean(near.sd**2))}
     model = OrdinaryKriging(near.x, near.y, near.value, kernel, parameters, exact_values=False)

@@ -93,9 +93,7 @@ class TargetBuilder:
         variance = np.zeros(len(coords))
         for name, kriged in self.kriged.items():
             mean, error = kriged.predictor.predict(coords, kriged.basis.matrix(coords, {}))
-            # Beyond the survey a kriged covariate can run to nonsense, such as a negative distance.
-            seen = self._kriged_ranges[name]
-            values[name] = np.clip(mean + kriged.offset, *seen)
+            values[name] = _held_near(mean + kriged.offset, *self._kriged_ranges[name])
             # The covariate's nugget is real variation, which the trend follows too.
             variance += self._slopes[name] * (error + kriged.covariance.nugget)
         return Targets(usable, coords, self._field.basis.matrix(coords, values), variance)
@@ -137,6 +135,15 @@ class TargetBuilder:
     def _count(self, name: str, kind: str, which: Booleans) -> None:
         with self._lock:
             self._counts[name, kind] += int(np.count_nonzero(which))
+
+
+def _held_near(values: Floats, low: float, high: float) -> Floats:
+    """Unchanged from `low` to `high`, and levelling off beyond them without a crease.
+
+    Outside the survey a kriged covariate can run to nonsense, such as a negative distance.
+    """
+    inside, slack = np.clip(values, low, high), 0.1 * (high - low)
+    return inside + slack * np.tanh((values - inside) / slack)
 
 
 def _krige_covariate(field: Field, name: str) -> Field:

@@ -169,6 +169,14 @@ def test_a_column_only_covariate_is_kriged_and_adds_its_uncertainty():
     )
 
 
+@pytest.mark.filterwarnings("ignore::nk_engine.KrigingWarning")
+def test_a_kriged_covariate_does_not_run_away_outside_the_survey():
+    distance = xy_of(POINTS)[:, 0] - WEST
+    model = held().fit(POINTS.assign(c=distance, z=5000 + distance), "z", covariates="c")
+    west = np.column_stack([WEST - np.linspace(0, 600, 7), np.full(7, SOUTH + 500)])
+    assert model.predict(west).prediction.between(4890, 5030).all()
+
+
 def test_pointwise_names_tiled_when_clusters_cannot_see_the_trend():
     model = held(method="pointwise").fit(POINTS.assign(rock=rock(POINTS)), "z", covariates="rock")
     with pytest.raises(InputError, match=r"cannot identify.*tiled"):
