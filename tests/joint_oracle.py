@@ -21,18 +21,6 @@ def k(a, b):
     return sum(oracle.kernel(*each)(a, b) for each in PARTS)
 
 
-def posterior(k, xy, values, noise, targets, design=None, target_design=None):
-    """Universal Kriging's means and error covariance; ordinary Kriging if there is no design."""
-    if design is None:
-        design, target_design = np.ones((len(xy), 1)), np.ones((len(targets), 1))
-    terms = design.shape[1]
-    matrix = k(xy, xy) + np.diag(np.broadcast_to(noise, len(xy)))
-    left = np.block([[matrix, design], [design.T, np.zeros((terms, terms))]])
-    right = np.vstack([k(xy, targets), target_design.T])
-    weights = np.linalg.solve(left, right)
-    return values @ weights[: len(xy)], k(targets, targets) - weights.T @ right
-
-
 def linear(xy):
     return np.concatenate([np.ones((*xy.shape[:-1], 1)), xy], axis=-1)
 
@@ -55,7 +43,9 @@ def predictor_for(method, data, model=MODEL):
 
 def exact(data, targets):
     noise = data.error_variance + NUGGET
-    return posterior(k, data.coords, data.values, noise, targets, data.design, linear(targets))
+    return oracle.posterior(
+        k, data.coords, data.values, noise, targets, data.design, linear(targets)
+    )
 
 
 def errors_of(predictor, targets):

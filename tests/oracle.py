@@ -26,7 +26,7 @@ def kernel(name, sill, lengthscale, azimuth=0.0, anisotropy=1.0):
     return lambda a, b: sill * CORRELATIONS[name](cdist(stretched(a), stretched(b)) / lengthscale)
 
 
-def krige(k, xy, values, noise, targets, design=None, target_design=None):
+def _solve(k, xy, values, noise, targets, design=None, target_design=None):
     """Universal Kriging from the bordered system; ordinary Kriging if there is no design."""
     if design is None:
         design, target_design = np.ones((len(xy), 1)), np.ones((len(targets), 1))
@@ -35,8 +35,19 @@ def krige(k, xy, values, noise, targets, design=None, target_design=None):
     left = np.block([[matrix, design], [design.T, np.zeros((terms, terms))]])
     right = np.vstack([k(xy, targets), target_design.T])
     weights = np.linalg.solve(left, right)
-    sill = k(targets[:1], targets[:1])[0, 0]
-    return values @ weights[: len(xy)], sill - np.sum(weights * right, axis=0)
+    return values @ weights[: len(xy)], weights, right
+
+
+def krige(k, xy, values, noise, targets, design=None, target_design=None):
+    """Means and error variances."""
+    mean, weights, right = _solve(k, xy, values, noise, targets, design, target_design)
+    return mean, k(targets[:1], targets[:1])[0, 0] - np.sum(weights * right, axis=0)
+
+
+def posterior(k, xy, values, noise, targets, design=None, target_design=None):
+    """Means and the covariance of their errors."""
+    mean, weights, right = _solve(k, xy, values, noise, targets, design, target_design)
+    return mean, k(targets, targets) - weights.T @ right
 
 
 def sample(k, xy, noise, rng):

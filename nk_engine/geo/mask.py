@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import threading
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -15,6 +14,7 @@ from shapely.affinity import translate
 from ..kriging.data import Booleans, Floats
 from ..messages import InputError
 from .polygons import PolygonFinder
+from .rasters import RASTERIO_LOCK
 from .space import bounding_box, near_longitude, reprojection
 
 if TYPE_CHECKING:
@@ -22,8 +22,6 @@ if TYPE_CHECKING:
 
     from .grid import Block, Grid
 
-# rasterio's rasterize changes process-wide warning filters while it runs.
-_RASTERIZING = threading.Lock()
 _OUTLINE_STEPS, _STEPS_IN_A_PIECE, _LATTICE = 100_000, 64, 300
 
 
@@ -77,7 +75,7 @@ class Mask:
         near = self._shapes[(left <= east) & (right >= west) & (bottom <= north) & (top >= south)]
         if len(near):
             corner = Affine(grid.cell_width, 0.0, west, 0.0, -grid.cell_height, north)
-            with _RASTERIZING:
+            with RASTERIO_LOCK:
                 kept |= rasterize(near, block.shape, transform=corner, all_touched=True) > 0
         return kept
 

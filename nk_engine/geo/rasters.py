@@ -23,8 +23,8 @@ _WINDOW = 1024
 _UNDECLARED_NODATA = (-9999.0, -99999.0, -32767.0, -32768.0)
 # These can be real values too, and count as nodata only if far from the raster's others.
 _DOUBTFUL_NODATA = np.array([-999.0, -999.25, 9999.0, 32767.0, 65535.0, 99999.0])
-# A rasterio dataset serves one thread at a time.
-_READING = threading.RLock()
+# A dataset serves one thread at a time, and opening or rasterizing changes the warning filters.
+RASTERIO_LOCK = threading.RLock()
 
 
 @contextmanager
@@ -33,7 +33,7 @@ def open_raster(source: Any, role: str) -> Iterator[Any]:
     import rasterio
     from rasterio.errors import NotGeoreferencedWarning, RasterioError
 
-    with _READING, ExitStack() as stack:
+    with RASTERIO_LOCK, ExitStack() as stack:
         raster = source
         # The caller's own dataset may live only in memory, so it is used for as long as it is open.
         if getattr(source, "closed", True) or source.mode == "w":

@@ -10,10 +10,10 @@ from numbers import Integral
 from typing import Any
 
 from ..fitting.held import Variogram
+from ..geo.reading.readings import ERROR_TYPES
 from ..limits import MAX_COVARIATES, MAX_LAYER_BANDS, MAX_THREADS
 from ..messages import InputError, Notes, Progress, no_progress
 
-ERROR_TYPES = ("sd", "variance", "percent", "ci95")
 TRENDS = ("constant", "linear", "quadratic")
 COMMITTEES = ("poe", "gpoe", "bcm", "rbcm", "spv")
 METHODS = ("auto", "tiled", "pointwise", "full", *COMMITTEES)

@@ -7,14 +7,7 @@ from nk_engine.fitting.selection import fit_covariance
 from nk_engine.kriging.covariance import RANGE_IN_LENGTHSCALES, Structure
 from nk_engine.kriging.data import Observations
 from nk_engine.messages import Notes
-
-CORRELATIONS = {
-    "exponential": lambda r: np.exp(-r),
-    "matern32": lambda r: (1 + 3**0.5 * r) * np.exp(-(3**0.5) * r),
-    "matern52": lambda r: (1 + 5**0.5 * r + 5 * r**2 / 3) * np.exp(-(5**0.5) * r),
-    "gaussian": lambda r: np.exp(-(r**2) / 2),
-    "spherical": lambda r: np.where(r < 1, 1 - 1.5 * r + 0.5 * r**3, 0),
-}
+from tests.oracle import CORRELATIONS
 
 
 def structure(kernel, sill, reach, azimuth=0.0, ratio=1.0):

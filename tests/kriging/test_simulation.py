@@ -17,10 +17,10 @@ from tests.joint_oracle import (
     exact,
     k,
     linear,
-    posterior,
     predictor_for,
     problem,
 )
+from tests.oracle import posterior
 
 DATA = problem(150)
 _SCATTERED = np.random.default_rng(1).uniform(-0.5, 1.5, (30, 2))

@@ -9,7 +9,7 @@ from scipy.stats import lognorm, norm
 from nk_engine import InputError, NestedKriging, Variogram
 from nk_engine.cli.program import run
 from nk_engine.workflow import averaging
-from tests.joint_oracle import posterior
+from tests.oracle import posterior
 from tests.scenes import (
     CORNER,
     HELD_FLAGS,

@@ -6,7 +6,7 @@ from nk_engine import InputError
 from nk_engine.fitting.transforms import Transform
 from nk_engine.kriging.data import Prediction
 from nk_engine.workflow.joint import BackTransformed, write_covariance
-from tests.joint_oracle import posterior
+from tests.oracle import posterior
 from tests.scenes import CORNER, K, held, survey, targets, xy_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::nk_engine.KrigingWarning")

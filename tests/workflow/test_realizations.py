@@ -8,7 +8,8 @@ import shapely
 from nk_engine import InputError
 from nk_engine.cli.program import run
 from nk_engine.workflow import simulation
-from tests.joint_oracle import assert_sampled_from, posterior
+from tests.joint_oracle import assert_sampled_from
+from tests.oracle import posterior
 from tests.scenes import CORNER, HELD_FLAGS, K, centres, held, layer, survey, write_raster, xy_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::nk_engine.KrigingWarning")
