@@ -6,7 +6,7 @@ import os
 import shlex
 from collections.abc import Iterator
 from dataclasses import MISSING, fields
-from subprocess import list2cmdline  # nosec B404 (it quotes text; nothing is run)
+from subprocess import list2cmdline  # Only quotes text.  # nosec B404
 from typing import Any
 
 from .field import Field
