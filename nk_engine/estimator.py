@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .fitting.held import Variogram
-from .geo.layout import GridRequest, plan_grid
+from .geo.layout import GridRequest
 from .geo.reading import ReadOptions, read_table
 from .geo.staging import Staging
 from .messages import InputError, KrigingWarning, Note, Notes, no_progress
@@ -33,7 +33,7 @@ from .workflow.settings import (
 from .workflow.start import prepare
 from .workflow.summary import as_text, describe
 from .workflow.survey import input_files
-from .workflow.targets import require_sources
+from .workflow.targets import plan_cells
 
 if TYPE_CHECKING:
     from geopandas import GeoDataFrame
@@ -258,9 +258,8 @@ class NestedKriging:
         return self._fitted
 
     def _plan(self, request: GridRequest) -> Grid:
-        survey = self._field.survey
-        require_sources(survey)
-        return plan_grid(request, survey.xy, survey.space, self._field.notes)
+        field = self._field
+        return plan_cells(field.survey, request, field.notes)
 
 
 def _warn(note: Note) -> None:

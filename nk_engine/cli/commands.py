@@ -25,10 +25,9 @@ from .options import data_options, grid_options, layer_options, shared_options
 @shared_options
 def grid(**flags: Any) -> None:
     """Make prediction.tif, variance.tif, model.json and report.html."""
-    from ..geo.layout import plan_grid
     from ..workflow.maps import Maps, stage_maps
     from ..workflow.summary import describe, describe_grid
-    from ..workflow.targets import require_sources
+    from ..workflow.targets import plan_cells
     from .arguments import Arguments
 
     arguments = Arguments(flags)
@@ -38,8 +37,7 @@ def grid(**flags: Any) -> None:
         folder, outputs, report, arguments.overwrite, arguments.inputs(False), flags["model"]
     )
     job = arguments.job()
-    require_sources(job.survey)
-    layout = plan_grid(request, job.survey.xy, job.survey.space, arguments.notes)
+    layout = plan_cells(job.survey, request, arguments.notes)
     field = job.fit()
     files = Maps(field, layout, request, outputs).save(
         folder, overwrite=arguments.overwrite, report=report

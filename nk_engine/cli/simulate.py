@@ -27,11 +27,10 @@ from .options import data_options, grid_options, shared_options
 @shared_options
 def simulate(**flags: Any) -> None:
     """Make equally likely maps of the true field, given the data."""
-    from ..geo.layout import plan_grid
     from ..workflow.joint import require_error_model
     from ..workflow.simulation import Realizations, SimulationRequest, stage_realizations
     from ..workflow.summary import describe, describe_grid
-    from ..workflow.targets import require_sources
+    from ..workflow.targets import plan_cells
     from .arguments import Arguments
 
     arguments = Arguments(flags)
@@ -40,8 +39,7 @@ def simulate(**flags: Any) -> None:
     require_error_model(flags["method"], "Simulation")
     stage_realizations(folder, arguments.overwrite, arguments.inputs())
     job = arguments.job()
-    require_sources(job.survey)
-    layout = plan_grid(request, job.survey.xy, job.survey.space, arguments.notes)
+    layout = plan_cells(job.survey, request, arguments.notes)
     wanted.check_size(layout)
     field = job.fit()
     path = Realizations(field, layout, request, wanted).save(folder, overwrite=arguments.overwrite)

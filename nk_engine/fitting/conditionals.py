@@ -7,14 +7,23 @@ is predicted. Symmetric matrices keep their lower triangle, row after row.
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
 from ..kriging.covariance import Covariance
 from ..kriging.data import Floats, Integers
 from ..kriging.kernels import EXPONENTIAL, GAUSSIAN, MATERN32, MATERN52, decay
-from ..kriging.lanes import WIDTH, Lanes, compiled, inlined, load, root, smaller, spread, store
+from ..kriging.lanes import (
+    WIDTH,
+    Lanes,
+    aligned_zeros,
+    compiled,
+    inlined,
+    load,
+    root,
+    smaller,
+    spread,
+    store,
+)
 from .ordering import NOBODY
 
 ERROR_ROW, FIRST_COLUMN = 3, 4
@@ -41,21 +50,13 @@ def metrics(covariance: Covariance, dimension: int) -> Floats:
     return np.array(rows)
 
 
-def aligned(*shape: int) -> Floats:
-    """Zeros that start on a cache line, where vector loads are quickest."""
-    size = math.prod(shape)
-    buffer = np.zeros(size + 8)
-    start = -buffer.ctypes.data % 64 // 8
-    return buffer[start : start + size].reshape(shape)
-
-
 def in_batches(coords: Floats, errors: Floats, columns: Floats, sets: Integers) -> Floats:
     """The points that each row of `sets` names, as (batch, row, member, lane)."""
     padded = np.full((-(-len(sets) // WIDTH) * WIDTH, sets.shape[1]), NOBODY)
     padded[: len(sets)] = sets
     points = np.ascontiguousarray(padded.reshape(-1, WIDTH, sets.shape[1]).transpose(0, 2, 1))
     absent = points == NOBODY
-    batches = aligned(len(points), FIRST_COLUMN + columns.shape[1], sets.shape[1], WIDTH)
+    batches = aligned_zeros(len(points), FIRST_COLUMN + columns.shape[1], sets.shape[1], WIDTH)
     for row, source in (*enumerate(coords.T), *enumerate((errors, *columns.T), ERROR_ROW)):
         batches[:, row] = np.where(absent, _USELESS if row == ERROR_ROW else 0.0, source[points])
     return batches
@@ -63,7 +64,7 @@ def in_batches(coords: Floats, errors: Floats, columns: Floats, sets: Integers) 
 
 def scratch_for(members: int, structures: int) -> Floats:
     """Room for a batch's factor, and then for each structure's correlations and slopes."""
-    return aligned(1 + 2 * structures, members * (members + 1) // 2 * WIDTH)
+    return aligned_zeros(1 + 2 * structures, members * (members + 1) // 2 * WIDTH)
 
 
 @inlined

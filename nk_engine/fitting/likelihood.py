@@ -14,8 +14,8 @@ from scipy.linalg import blas, lapack
 
 from ..kriging.covariance import Covariance
 from ..kriging.data import Floats, Integers
-from ..kriging.lanes import WIDTH
-from .conditionals import FIRST_COLUMN, JITTER, aligned, in_batches, metrics, scratch_for
+from ..kriging.lanes import WIDTH, aligned_zeros
+from .conditionals import FIRST_COLUMN, JITTER, in_batches, metrics, scratch_for
 from .derivatives import correlate, differentiate
 from .ordering import Mapper
 
@@ -99,7 +99,7 @@ class ConditionalLikelihood:
             lasts = np.empty((len(batches), count + columns + 1, WIDTH))
             crossed = np.empty((len(batches), count, columns, WIDTH))
             information = np.zeros((count, count, WIDTH))
-            vectors = aligned(count + columns + 1, members, WIDTH)
+            vectors = aligned_zeros(count + columns + 1, members, WIDTH)
             scratch = scratch_for(members, len(metric))
             differentiate(*model, batches, scratch, vectors, lasts, crossed, information)
             return lasts, crossed, information.sum(axis=2)

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..kriging.covariance import Covariance
 from ..kriging.data import Booleans, Floats, Integers, Observations, Prediction, TrendEstimate
+from ..kriging.posterior import prior_within
 from ..kriging.repeats import total_noise
 from ..kriging.trend import with_trend
 from .folds import fixed_sample
@@ -22,11 +23,6 @@ def kd_tree(coords: Floats) -> Any:
     from scipy.spatial import KDTree
 
     return KDTree(coords, leafsize=32, balanced_tree=False, compact_nodes=False)
-
-
-def window_covariances(coords: Floats, covariance: Covariance) -> Floats:
-    """The field's (m, k, k) covariances within each of the (m, k, d) windows."""
-    return np.array([covariance.between(each, each) for each in coords])
 
 
 def krige_locally(
@@ -49,7 +45,7 @@ def krige_locally(
         part = slice(start, start + _BATCH)
         members, present = windows[part], used[part]
         places = observations.coords[np.column_stack([rows[part], members])]
-        joint = window_covariances(places, covariance)
+        joint = prior_within(covariance, places)
         among, cross = joint[:, 1:, 1:], joint[:, 0, 1:] * present
         among *= present[:, :, None] & present[:, None, :]
         np.einsum("mii->mi", among)[:] = covariance.sill + noise[members]

@@ -13,8 +13,8 @@ from scipy.special import ndtri
 
 from ..kriging.covariance import Covariance
 from ..kriging.data import Booleans, Floats, Integers, Observations
+from ..kriging.posterior import prior_within
 from ..kriging.repeats import total_noise
-from .local import window_covariances
 
 _FALSE_ALARM = 0.05
 _WINDOW, _MOST_SET_ASIDE, _BATCH = 32, 5, 512
@@ -53,7 +53,7 @@ def find_suspects(
     parts = []
     for rows in np.array_split(candidates, len(candidates) // _BATCH + 1):
         windows = _windows(observations.coords, rows, tree, size)
-        matrices = window_covariances(observations.coords[windows], covariance)
+        matrices = prior_within(covariance, observations.coords[windows])
         np.einsum("mii->mi", matrices)[:] += noise[windows]
         precision: Any = np.linalg.inv(matrices)
         parts.append(_judge(precision, residuals[windows], limit))

@@ -92,9 +92,11 @@ class RasterSource:
 
     def find_undeclared_nodata(self, xy: Floats) -> None:
         """Judge the doubtful codes once, by the cells under the survey's points `xy`."""
+        if self.categorical:  # Any number may name a class.
+            return
         seen = (self._sample(xy, nearest=True) - self._offset) / self._scale
         usual = seen[np.isfinite(seen) & ~np.isin(seen.round(6), _DOUBTFUL_NODATA)]
-        if not self.categorical and len(usual) >= 5:
+        if len(usual) >= 5:
             low, high, reach = usual.min(), usual.max(), 3.0 * np.ptp(usual)
             # Within a factor of three of the usual values, a hill or a hollow is as likely.
             reach = max(reach, 2.0 * max(abs(low), abs(high)))

@@ -7,6 +7,7 @@ arithmetic, so a result never depends on which other targets were computed with 
 
 from __future__ import annotations
 
+import math
 import operator
 import zlib
 from collections.abc import Callable
@@ -192,11 +193,12 @@ smaller: Any = _smaller
 power_of_two: Any = _power_of_two
 
 
-def aligned_zeros(rows: int, columns: int = WIDTH) -> Any:
+def aligned_zeros(*shape: int) -> Any:
     """An array that starts on a cache line. Lanes that straddle two lines load at half speed."""
-    spare = np.zeros(rows * columns + 8)
+    size = math.prod(shape)
+    spare = np.zeros(size + 8)
     skip = -spare.ctypes.data % 64 // 8
-    return spare[skip : skip + rows * columns].reshape(rows, columns)
+    return spare[skip : skip + size].reshape(shape)
 
 
 @inlined

@@ -18,6 +18,11 @@ def total_noise(observations: Observations, covariance: Covariance) -> Floats:
     return np.maximum(observations.error_variance + covariance.nugget, noise_floor(covariance))
 
 
+def exact_rows(observations: Observations, covariance: Covariance) -> Integers:
+    """The readings with no noise to speak of."""
+    return np.flatnonzero(total_noise(observations, covariance) < 1e-8 * covariance.sill)
+
+
 def clean_variance(variance: Floats, covariance: Covariance) -> Floats:
     """Zero where all that is left is the noise floor or rounding."""
     return np.where(variance < 2.0 * noise_floor(covariance), 0.0, variance)
@@ -77,7 +82,7 @@ def reconcile_exact(observations: Observations, covariance: Covariance) -> tuple
     Twins share a place, or lie so close that a smooth model cannot account for their difference.
     Honouring both would throw the map around them far outside the range of the data.
     """
-    exact = np.flatnonzero(total_noise(observations, covariance) < 1e-8 * covariance.sill)
+    exact = exact_rows(observations, covariance)
     if len(exact) < 2:
         return observations, 0
     from scipy.sparse import coo_array

@@ -15,10 +15,10 @@ from ..fitting.scores import Comparison, compare
 from ..fitting.suspects import Suspects, find_suspects, threshold
 from ..fitting.validation import ExactHoldout, TrendSupport
 from ..kriging.data import Booleans, Floats, Integers, Prediction
-from ..kriging.repeats import number_sites, total_noise
+from ..kriging.repeats import exact_rows, number_sites, total_noise
 from ..messages import Notes, Progress, no_progress
 from .field import Field
-from .parallel import blas_threads, in_order, one_blas_thread
+from .parallel import blas_for_factoring, in_order, one_blas_thread
 
 # Each round in progress holds its own copy of the survey.
 _POINTS_IN_FLIGHT = 10_000_000
@@ -38,7 +38,7 @@ class Holdout:
     def __init__(self, field: Field) -> None:
         self.field = field
         self._noise = total_noise(field.observations, field.covariance)
-        self._site, self._kept = _distinct(field, self._noise)
+        self._site, self._kept = _distinct(field)
         self.twins = len(self._site) - len(self._kept)
         self._distinct = _part_of(field, self._kept) if self.twins else field
         self._data = self._distinct.observations
@@ -101,7 +101,7 @@ class Holdout:
         at_once = max(min(threads, len(parts), _POINTS_IN_FLIGHT // len(self._data)), 1)
         exact = None
         if self.field.method == "full":
-            with blas_threads(threads if len(self._data) > 3000 else 1):
+            with blas_for_factoring(len(self._data), threads):
                 exact, at_once = ExactHoldout(self._data, self.field.covariance), 1
 
         def work(rows: Integers) -> Prediction:
@@ -177,16 +177,16 @@ class Holdout:
         return Prediction(*np.where(predictable, found, np.nan))
 
 
-def _distinct(field: Field, noise: Floats) -> tuple[Integers, Integers]:
+def _distinct(field: Field) -> tuple[Integers, Integers]:
     """Each row's place among the rows that are no exact repeat of another, and those rows."""
-    first = np.arange(len(noise))
-    exact = np.flatnonzero(noise < 1e-8 * field.covariance.sill)
+    first = np.arange(len(field.observations))
+    exact = exact_rows(field.observations, field.covariance)
     if len(exact) > 1:
         site = number_sites(field.observations.coords[exact])
         one_of = np.empty(site.max() + 1, dtype=np.int64)
         one_of[site] = exact
         first[exact] = one_of[site]
-    is_kept = first == np.arange(len(noise))
+    is_kept = first == np.arange(len(first))
     return (np.cumsum(is_kept) - 1)[first], np.flatnonzero(is_kept)
 
 

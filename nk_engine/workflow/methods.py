@@ -11,7 +11,7 @@ import numpy as np
 from ..kriging.data import Integers, Predictor
 from ..limits import MAX_CLUSTERS, MAX_FULL_POINTS, MAX_HOURS, MAX_POINTWISE_POINTS
 from ..messages import InputError, Notes
-from .parallel import blas_threads
+from .parallel import blas_for_factoring
 from .settings import COMMITTEES
 
 if TYPE_CHECKING:
@@ -58,7 +58,7 @@ def build_predictor(field: Field) -> Predictor:
     if field.method == "full":
         from ..kriging.full import FullPredictor
 
-        with blas_threads(field.runtime.threads if len(data) > 3000 else 1):
+        with blas_for_factoring(len(data), field.runtime.threads):
             full = FullPredictor(data, covariance)
         if full.jitter:
             field.notes.info(f"A jitter of {full.jitter:.2g} was added to keep the model solvable.")

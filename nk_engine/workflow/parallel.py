@@ -25,6 +25,11 @@ def one_blas_thread() -> AbstractContextManager[Any]:
     return blas_threads(1)
 
 
+def blas_for_factoring(rows: int, threads: int) -> AbstractContextManager[Any]:
+    """Only a large matrix repays starting BLAS's threads."""
+    return blas_threads(threads if rows > 3000 else 1)
+
+
 def in_order(
     work: Callable[[Item], Result], items: Iterable[Item], threads: int
 ) -> Iterator[Result]:

@@ -11,6 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..geo.covariates import UNKNOWN_CLASS, Covariate
+from ..geo.grid import Grid
+from ..geo.layout import GridRequest, plan_grid
 from ..geo.space import Globe, degrees
 from ..kriging.data import Booleans, Floats
 from ..messages import InputError, Notes
@@ -40,6 +42,12 @@ def require_sources(survey: Survey, given: frozenset[str] = frozenset()) -> None
                 f"The classes of '{covariate.name}' are known only at the points. Give a polygon "
                 f"layer or raster of them, as --category {covariate.name}=FILE, or leave it out."
             )
+
+
+def plan_cells(survey: Survey, request: GridRequest, notes: Notes) -> Grid:
+    """The grid to predict on, refused if its cells could not be given their classes."""
+    require_sources(survey)
+    return plan_grid(request, survey.xy, survey.space, notes)
 
 
 class TargetBuilder:

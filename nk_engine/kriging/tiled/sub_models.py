@@ -55,12 +55,12 @@ def work_space(sites: Sites, nearby: Neighbourhoods, columns: int) -> tuple[Syst
     system = new_system(sites, sub_models, int(np.diff(nearby.starts[nearby.first]).max()))
     return system, Scratch(
         np.zeros((*sites.scaled.shape[:2], WIDTH)),
-        aligned_zeros(WIDTH),
+        aligned_zeros(WIDTH, WIDTH),
         np.zeros((WIDTH, WIDTH)),
-        aligned_zeros(sub_models),
+        aligned_zeros(sub_models, WIDTH),
         np.zeros((sub_models, columns + WIDTH)),
         np.zeros(WIDTH),
-        aligned_zeros(WIDTH),
+        aligned_zeros(WIDTH, WIDTH),
     )
 
 

@@ -61,8 +61,8 @@ def new_system(sites: Sites, sub_models: int, members: int) -> System:
         np.zeros(members),
         np.zeros((*sites.scaled.shape[:2], members)),
         np.zeros((sub_models, sub_models)),
-        aligned_zeros(members),
-        aligned_zeros(sub_models),
+        aligned_zeros(members, WIDTH),
+        aligned_zeros(sub_models, WIDTH),
     )
 
 
