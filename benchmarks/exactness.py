@@ -11,11 +11,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
-from nk_engine.fitting.gls import estimate_trend
-from nk_engine.kriging.covariance import Covariance, Structure
-from nk_engine.kriging.data import Floats, Observations
+from nk_engine.arrays import Floats
+from nk_engine.covariance.structures import Covariance, Structure
+from nk_engine.fitting.trend_estimate import estimate_trend
+from nk_engine.kriging.observations import Observations
 from nk_engine.kriging.tiled import TiledPredictor
-from nk_engine.kriging.tiled.survey import pool_survey
+from nk_engine.kriging.tiled.pooled_readings import pool_survey
 
 
 class Model(NamedTuple):

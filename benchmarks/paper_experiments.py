@@ -17,15 +17,16 @@ import numpy as np
 from matplotlib.figure import Figure
 from PIL import Image
 
-from nk_engine.kriging.blocks import Blocks, block_means
-from nk_engine.kriging.clusters import kmeans_clusters
+from nk_engine.arrays import Floats, Integers
+from nk_engine.covariance.structures import Covariance, Structure
+from nk_engine.kriging.block_kriging import Blocks, block_means
+from nk_engine.kriging.cluster_models import kmeans_clusters
 from nk_engine.kriging.committees import CommitteePredictor
-from nk_engine.kriging.covariance import Covariance, Structure
-from nk_engine.kriging.data import Floats, Integers, Observations, Predictor, TrendEstimate
+from nk_engine.kriging.conditional_fields import Ensemble, Simulator
 from nk_engine.kriging.full import FullPredictor
+from nk_engine.kriging.observations import Observations, Predictor, TrendEstimate
 from nk_engine.kriging.pointwise import PointwisePredictor
 from nk_engine.kriging.posterior import error_covariance
-from nk_engine.kriging.simulation import Ensemble, Simulator
 from nk_engine.kriging.tiled import TiledPredictor
 
 NO_TREND = TrendEstimate(np.empty(0), np.empty((0, 0)))

@@ -20,11 +20,12 @@ import pandas as pd
 import shapely
 
 from nk_engine import KrigingWarning, NestedKriging, Variogram
-from nk_engine.kriging.blocks import Blocks, block_means
-from nk_engine.kriging.covariance import Covariance, Structure
-from nk_engine.kriging.data import Floats, Observations
+from nk_engine.arrays import Floats
+from nk_engine.covariance.spectra import Spectrum, evaluate
+from nk_engine.covariance.structures import Covariance, Structure
+from nk_engine.kriging.block_kriging import Blocks, block_means
 from nk_engine.kriging.full import FullPredictor
-from nk_engine.kriging.random_fields import Spectrum, evaluate
+from nk_engine.kriging.observations import Observations
 
 SIDE = 10_000.0
 NOISE_SD = 0.1

@@ -5,16 +5,16 @@ from __future__ import annotations
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from .messages import InputError, KrigingWarning
-from .version import VERSION as __version__
+from nk_engine.messages import InputError, KrigingWarning
+from nk_engine.version import VERSION as __version__
 
 if TYPE_CHECKING:
-    from .estimator import NestedKriging
-    from .fitting.held import Variogram
-    from .geo.reading import ReadOptions
-    from .workflow.maps import Maps
-    from .workflow.simulation import Realizations
-    from .workflow.validation import CrossValidation
+    from nk_engine.estimator import NestedKriging
+    from nk_engine.options.reading import ReadOptions
+    from nk_engine.options.variogram import Variogram
+    from nk_engine.results.cross_validation import CrossValidation
+    from nk_engine.results.maps import Maps
+    from nk_engine.results.realizations import Realizations
 
 __all__ = [
     "CrossValidation",
@@ -30,19 +30,19 @@ __all__ = [
 
 # Imported on first use, so that `nkrige --help` is instant.
 _HOMES = {
-    "CrossValidation": ".workflow.validation",
-    "Maps": ".workflow.maps",
-    "NestedKriging": ".estimator",
-    "ReadOptions": ".geo.reading",
-    "Realizations": ".workflow.simulation",
-    "Variogram": ".fitting.held",
+    "CrossValidation": "results.cross_validation",
+    "Maps": "results.maps",
+    "NestedKriging": "estimator",
+    "ReadOptions": "options.reading",
+    "Realizations": "results.realizations",
+    "Variogram": "options.variogram",
 }
 
 
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'nk_engine' has no attribute {name!r}")
-    return getattr(import_module(_HOMES[name], __name__), name)
+    return getattr(import_module(f"nk_engine.{_HOMES[name]}"), name)
 
 
 def __dir__() -> list[str]:

@@ -1,6 +1,6 @@
 """``python -m nk_engine`` is ``nkrige``."""
 
-from .cli import main
+from nk_engine.cli import main
 
 if __name__ == "__main__":
     main()

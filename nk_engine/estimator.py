@@ -2,235 +2,233 @@
 
 from __future__ import annotations
 
+import inspect
 import os
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from inspect import currentframe
 from pathlib import Path
 from traceback import walk_stack
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
-from .fitting.held import Variogram
-from .geo.layout import GridRequest
-from .geo.reading import ReadOptions, read_table
-from .geo.staging import Staging
-from .messages import InputError, KrigingWarning, Note, Notes, no_progress
-from .progress import ProgressBar
-from .workflow.field import Field
-from .workflow.maps import Maps
-from .workflow.model_file import write_model
-from .workflow.settings import (
-    Columns,
-    ModelSettings,
-    Outputs,
-    Runtime,
-    covariate_requests,
-    thread_count,
-)
-from .workflow.start import prepare
-from .workflow.summary import as_text, describe
-from .workflow.survey import input_files
-from .workflow.targets import plan_cells
+from nk_engine.io.staging import Staging
+from nk_engine.io.tables import read_table
+from nk_engine.messages import InputError, KrigingWarning, Note, Notes, as_keywords, no_progress
+from nk_engine.model.field import Field
+from nk_engine.model.job import prepare
+from nk_engine.model.model_file import write_model
+from nk_engine.model.survey import input_files
+from nk_engine.options.columns import Columns
+from nk_engine.options.declaration import declared, gather
+from nk_engine.options.hiding import ValidationRequest
+from nk_engine.options.model_settings import ModelSettings, Runtime
+from nk_engine.options.outputs import GridRequest, Outputs, SimulationRequest
+from nk_engine.options.reading import ReadOptions
+from nk_engine.options.signatures import takes
+from nk_engine.options.variogram import Variogram
+from nk_engine.prediction.targets import plan_cells
+from nk_engine.progress import ProgressBar
+from nk_engine.report.summary import describe
+from nk_engine.results.display import html_table, text_table
+from nk_engine.results.maps import Maps
+from nk_engine.scikit_habits import ScikitHabits
 
 if TYPE_CHECKING:
     from geopandas import GeoDataFrame
     from matplotlib.figure import Figure
     from pandas import DataFrame
 
-    from .geo.grid import Grid
-    from .kriging.covariance import Covariance
-    from .kriging.data import Floats
-    from .workflow.simulation import Realizations
-    from .workflow.validation import CrossValidation
-
-Covariates = str | Iterable[str] | Mapping[str, Any] | None
-Numbers = float | Sequence[float]
+    from nk_engine.arrays import Floats
+    from nk_engine.covariance.structures import Covariance
+    from nk_engine.geo.grid import Grid
+    from nk_engine.results.cross_validation import CrossValidation
+    from nk_engine.results.realizations import Realizations
 
 
-class NestedKriging:
+class NotFittedError(InputError, AttributeError):
+    """Also an AttributeError, so that `hasattr` tells whether a model has been fitted."""
+
+
+class NestedKriging(ScikitHabits):
     """Noisy universal nested Kriging of a point survey.
 
     Readings are ``z = h(x)'β + Y(x) + e``: a trend, a Gaussian field, and noise whose variance is
-    each reading's known error variance plus a nugget. What is not given is fitted.
+    each reading's known error variance plus a nugget. What is not given is fitted. The
+    constructor's keywords are described under ``__init__``.
 
-    Parameters
-    ----------
-    variogram : the parts of the covariance model to hold fixed.
-    trend : "constant" (the default), "linear" or "quadratic" in the coordinates.
-    mean : a known mean, for simple Kriging.
-    transform : "none" (the default), "log", "box-cox", "yeo-johnson" or "auto".
-    method : "auto", "tiled", "full", "pointwise", or for comparison "poe", "gpoe", "bcm", "rbcm"
-        and "spv", of which the first four can be inconsistent.
-    model : a model.json to reuse instead of fitting a variogram.
-    threads : how many cores to use; all by default.
-    scheduler : a Dask client, or a scheduler's address, to predict on.
-    progress : whether long work shows a bar on a terminal.
+    Examples
+    --------
+    >>> model = NestedKriging(trend="linear").fit(survey, value="dose", error="dose_sd")
+    >>> model.predict(survey.head(3)).columns[-3:].tolist()
+    ['prediction', 'variance', 'geometry']
     """
 
+    @takes(ModelSettings, Runtime)
     def __init__(
-        self,
-        variogram: Variogram | None = None,
-        *,
-        trend: str | None = None,
-        mean: float | None = None,
-        transform: str | None = None,
-        method: str = "auto",
-        model: str | os.PathLike[str] | None = None,
-        threads: int | None = None,
-        scheduler: Any = None,
-        progress: bool = True,
+        self, variogram: Variogram | None = None, *, progress: bool = True, **options: Any
     ) -> None:
-        self._settings = ModelSettings(
-            variogram or Variogram(), trend, mean, transform, method, model
-        )
-        bar = ProgressBar() if progress else no_progress
-        self._runtime = Runtime(thread_count(threads), progress=bar, scheduler=scheduler)
-        self._fitted: Field | None = None
-
-    def fit(
-        self,
-        points: Any,
-        value: str,
-        *,
-        error: str | None = None,
-        error_type: str | None = None,
-        covariates: Covariates = None,
-        categories: Covariates = None,
-        cluster_column: str | None = None,
-        crs: Any = None,
-        reading: ReadOptions | None = None,
-    ) -> NestedKriging:
-        """Read the points and fit the model. Returns this estimator.
+        """Choose the model. Nothing is read until `fit`.
 
         Parameters
         ----------
-        points : a GeoDataFrame, a DataFrame with coordinate columns, or the path of a file.
-        value, error : column names.
-        error_type : "sd" (the default), "variance", "percent" or "ci95".
-        covariates : column names, or a mapping from names to sources: a raster, a polygon layer
-            with a field of that name, or None for the column alone. Text is categorical.
-        categories : the same, for numeric codes that stand for classes.
-        cluster_column : the user's own groups, for "pointwise" and the comparison methods.
-        crs : the CRS of points that have none, or "none" for a local plane.
-        reading : how to read an unusual file.
+        variogram : Variogram, optional
+            The parts of the covariance model to hold fixed.
+        progress : bool, optional
+            Whether long work shows a bar on a terminal or in a notebook.
+        """
+        self._keep_parameters(variogram=variogram, progress=progress, **options)
+        self._fitted: Field | None = None
+        self._configured()
+
+    @takes(Columns, ReadOptions)
+    def fit(
+        self, points: Any, value: str, *, reading: ReadOptions | None = None, **options: Any
+    ) -> NestedKriging:
+        """Read the points and fit the model.
+
+        Parameters
+        ----------
+        points : GeoDataFrame, DataFrame or path
+            A DataFrame needs coordinate columns.
+        reading : ReadOptions, optional
+            The keywords from `crs` on, as one object. Those given beside it prevail.
+
+        Returns
+        -------
+        NestedKriging
+            This estimator.
+
+        Examples
+        --------
+        >>> model = NestedKriging().fit(survey, "dose", covariates={"elevation": dem})
+        >>> model.coefficients_.index.tolist()
+        ['constant', 'elevation']
         """
         self._fitted = None
-        requests = covariate_requests(covariates, False) + covariate_requests(categories, True)
-        columns = Columns(value, error, error_type, requests, cluster_column)
-        options = reading or ReadOptions()
-        runtime = replace(self._runtime, notes=Notes(_warn))
-        table = read_table(
-            points, options if crs is None else replace(options, crs=crs), runtime.notes
-        )
-        self._fitted = prepare(table, columns, self._settings, runtime).fit()
+        settings, runtime = self._configured()
+        given: dict[str, Any] = {
+            each.name: options.get(each.name) for each in declared(ReadOptions)
+        }
+        given = {name: each for name, each in given.items() if each is not None}
+        columns = gather(Columns, options, value=value)
+        table = read_table(points, replace(reading or ReadOptions(), **given), runtime.notes)
+        self._fitted = prepare(table, columns, settings, runtime).fit()
         return self
 
-    def predict(
-        self,
-        targets: Any,
-        *,
-        variance_of: str = "field",
-        sd: bool = False,
-        quantiles: Numbers = (),
-        exceed: Numbers = (),
-    ) -> GeoDataFrame:
-        """The rows of `targets`, in order, with `prediction` and `variance` columns.
+    @takes(Outputs, command="predict")
+    def predict(self, targets: Any, **options: Any) -> GeoDataFrame:
+        """Predict at points, or the mean over each polygon.
 
-        `targets` is a layer, table or file of points, an (n, 2) array in the survey's CRS, or
-        polygons, which get the mean over each. `variance_of` is "field" for the true value, or
-        "measurement" for a new reading. `sd`, `quantiles` and `exceed` (thresholds) add columns.
+        Parameters
+        ----------
+        targets : GeoDataFrame, DataFrame, path or array
+            Points or polygons. An (n, 2) array is in the survey's CRS.
+
+        Returns
+        -------
+        GeoDataFrame
+            The rows of `targets`, in order, with `prediction`, `variance` and what else was asked.
+
+        Examples
+        --------
+        >>> found = model.predict(survey.head(3), quantiles=0.95)
+        >>> bool((found["quantile_0.95"] > found.prediction).all())
+        True
         """
-        from .workflow.points import predict_rows
+        from nk_engine.prediction.rows import predict_rows
 
-        outputs = Outputs(variance_of, "point", sd, _numbers(quantiles), _numbers(exceed))
-        return predict_rows(self._field, targets, outputs)
+        return predict_rows(self._field, targets, gather(Outputs, options))
 
-    def grid(
-        self,
-        cell: float | None = None,
-        *,
-        bounds: Sequence[float] | None = None,
-        like: Any = None,
-        mask: Any = None,
-        grid_crs: Any = None,
-        variance_of: str = "field",
-        support: str = "point",
-        sd: bool = False,
-        quantiles: Numbers = (),
-        exceed: Numbers = (),
-    ) -> Maps:
-        """Rasters over the survey, over `bounds` (W, S, E, N), or on the grid of the raster `like`.
+    @takes(GridRequest, Outputs, command="grid")
+    def grid(self, cell: float | None = None, **options: Any) -> Maps:
+        """Rasters over the survey, over `bounds`, or on the grid of the raster `like`.
 
-        `mask` takes polygons. With `support` "cell", values are means over cells, not values at
-        their centres. The other arguments are as in `predict`.
+        Returns
+        -------
+        Maps
+
+        Examples
+        --------
+        >>> sorted(model.grid(cell=500, sd=True).layers)
+        ['prediction', 'sd', 'variance']
         """
-        outputs = Outputs(variance_of, support, sd, _numbers(quantiles), _numbers(exceed))
-        request = GridRequest(cell, _bounds(bounds), like, mask, grid_crs)
+        request, outputs = gather(GridRequest, options, cell=cell), gather(Outputs, options)
         return Maps(self._field, self._plan(request), request, outputs)
 
-    def simulate(
-        self,
-        realizations: int,
-        *,
-        seed: int = 0,
-        cell: float | None = None,
-        bounds: Sequence[float] | None = None,
-        like: Any = None,
-        mask: Any = None,
-        grid_crs: Any = None,
-    ) -> Realizations:
-        """Equally likely maps of the true field, given the data, on a grid as in `grid`."""
-        from .workflow.simulation import Realizations, SimulationRequest
+    @takes(SimulationRequest, GridRequest, command="simulate")
+    def simulate(self, realizations: int, **options: Any) -> Realizations:
+        """Equally likely maps of the true field, given the data, on a grid as in `grid`.
 
-        request = GridRequest(cell, _bounds(bounds), like, mask, grid_crs)
-        wanted = SimulationRequest(realizations, seed)
+        Returns
+        -------
+        Realizations
+
+        Examples
+        --------
+        >>> len(model.simulate(3, cell=500).values)
+        3
+        """
+        from nk_engine.results.realizations import Realizations
+
+        request = gather(GridRequest, options)
+        wanted = gather(SimulationRequest, options, realizations=realizations)
         return Realizations(self._field, self._plan(request), request, wanted)
 
     def error_covariance(self, targets: Any) -> Floats:
-        """The (n, n) covariance of the prediction errors at point `targets`."""
-        from .workflow.joint import error_covariance
+        """The (n, n) covariance of the prediction errors at point `targets`.
+
+        Examples
+        --------
+        >>> model.error_covariance(survey.head(3)).shape
+        (3, 3)
+        """
+        from nk_engine.prediction.joint_errors import error_covariance
 
         return error_covariance(self._field, targets)
 
-    def cross_validate(
-        self,
-        scheme: str | None = None,
-        *,
-        folds: int | None = None,
-        block_size: float | None = None,
-        group: str | None = None,
-        seed: int = 0,
-    ) -> CrossValidation:
-        """Predict readings from the others: `scheme` is "loo", "kfold", "blocks" or "group".
+    @takes(ValidationRequest)
+    def cross_validate(self, scheme: str | None = None, **options: Any) -> CrossValidation:
+        """Predict readings from the others.
 
-        By default it follows from the other arguments, and is "loo" if there are none.
+        Returns
+        -------
+        CrossValidation
+
+        Examples
+        --------
+        >>> scores = model.cross_validate(block_size=2000)
+        >>> bool(scores.rmse > model.cross_validate().rmse)
+        True
         """
-        from .workflow.validation import ValidationRequest, cross_validate
+        from nk_engine.results.cross_validation import CrossValidation
+        from nk_engine.validation.schemes import cross_validate
 
-        return cross_validate(
-            self._field, ValidationRequest(scheme, folds, block_size, group, seed)
-        )
+        request = gather(ValidationRequest, options, scheme=scheme)
+        return CrossValidation(cross_validate(self._field, request))
 
     def plot_variogram(self) -> Figure:
         """The empirical variogram of the trend's residuals, overall and by direction."""
-        from .workflow.reporting import plot_variogram
+        from nk_engine.report.assembly import plot_variogram
 
         return plot_variogram(self._field)
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
         """Write model.json, for ``NestedKriging(model=path)``."""
         path, survey = Path(path), self._field.survey
-        inputs = input_files(survey.table.path, survey.columns, self._settings.model)
+        inputs = input_files(survey.table.path, survey.columns, self._field.settings.model)
         with Staging([path], overwrite=overwrite, inputs=inputs) as staging:
             write_model(self._field, staging.path(path), path.parent)
         return path
 
     def summary(self) -> str:
         """The data used and the model fitted, in a few lines."""
-        return as_text(describe(self._field))
+        return text_table(describe(self._field))
+
+    def _repr_html_(self) -> str:
+        lines = {"State": "not fitted"} if self._fitted is None else describe(self._fitted)
+        return html_table(repr(self), lines)
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return self._fitted is not None
 
     @property
     def covariance_(self) -> Covariance:
@@ -248,14 +246,22 @@ class NestedKriging:
     @property
     def notes_(self) -> list[str]:
         """Whatever has been dropped, merged, filled or assumed so far."""
-        return [note.text for note in self._field.notes]
+        return [as_keywords(note.text) for note in self._field.notes]
 
     @property
     def _field(self) -> Field:
         if self._fitted is None:
-            raise InputError("This model has no data yet. Call fit(points, value=...) first.")
+            raise NotFittedError("This model has no data yet. Call fit(points, value=...) first.")
         self._fitted.notes.tell_again()  # Every public call comes through here.
         return self._fitted
+
+    def _configured(self) -> tuple[ModelSettings, Runtime]:
+        given = self.get_params(deep=False)
+        bar = ProgressBar() if given["progress"] else no_progress
+        return (
+            gather(ModelSettings, given, variogram=given["variogram"] or Variogram()),
+            gather(Runtime, given, notes=Notes(_warn), progress=bar),
+        )
 
     def _plan(self, request: GridRequest) -> Grid:
         field = self._field
@@ -266,17 +272,8 @@ def _warn(note: Note) -> None:
     if note.level == "warning":
         # The warning should point at the caller's line, however deep in the engine it arose.
         packages = [
-            frame.f_globals.get("__package__") or "" for frame, _ in walk_stack(currentframe())
+            frame.f_globals.get("__package__") or ""
+            for frame, _ in walk_stack(inspect.currentframe())
         ]
         ours = [depth for depth, name in enumerate(packages) if name.startswith("nk_engine")]
-        warnings.warn(note.text, KrigingWarning, stacklevel=ours[-1] + 2)
-
-
-def _numbers(given: Numbers | None) -> tuple[float, ...]:
-    if given is None:
-        return ()
-    return tuple(dict.fromkeys(float(each) for each in np.atleast_1d(given)))
-
-
-def _bounds(given: Sequence[float] | None) -> Any:
-    return None if given is None else tuple(float(each) for each in given)
+        warnings.warn(as_keywords(note.text), KrigingWarning, stacklevel=ours[-1] + 2)

@@ -2,16 +2,89 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Iterator
 from typing import Literal, NamedTuple
 
 
+class Keyword(NamedTuple):
+    name: str
+    choices: tuple[str, ...] = ()
+    is_switch: bool = False
+
+
+KEYWORDS = {"overwrite": Keyword("overwrite", is_switch=True)}
+"""The keyword for each flag. Every declared option enters itself."""
+
+# Quoted text is the user's own, and is matched only to be passed over.
+_QUOTED_OR_FLAG = re.compile(r"(?<!\w)'[^'\n]*'(?!\w)|(?<![\w-])--([a-z]+(?:-[a-z]+)*)")
+_NUMBER = re.compile(r"[ =](-?\d+(?:\.\d+)?(?:e[-+]?\d+)?|nan)(?![\w:])")
+_WORD = re.compile(r"[ =](EPSG:\d+|[a-z][a-z0-9-]*)")
+_TEXT = re.compile(r" ('[^'\n]*')")
+_SOURCE = re.compile(r" ([^=`]{1,60}?)=(FILE|POLYGONS)\b")
+
+
+def as_keywords(text: str) -> str:
+    """A message, which is written with flags, in the words of a Python call."""
+    parts, done = [], 0
+    for found in _QUOTED_OR_FLAG.finditer(text):
+        if found.start() >= done and found[1] in KEYWORDS:
+            words, end = _spelt(KEYWORDS[found[1]], text, found.end())
+            parts += [text[done : found.start()], words]
+            done = end
+    return "".join(parts) + text[done:]
+
+
+def _spelt(keyword: Keyword, text: str, end: int) -> tuple[str, int]:
+    """The keyword with the value that follows its flag, if one does, and where that ends."""
+    name = keyword.name
+    if keyword.is_switch:
+        return f"{name}=True", end
+    if number := _NUMBER.match(text, end):
+        return f"{name}=" + number[1].replace("nan", 'float("nan")'), number.end()
+    if name in ("x", "y", "decimal", "layer", "where") and (quoted := _TEXT.match(text, end)):
+        return f"{name}={quoted[1]}", quoted.end()
+    word = _WORD.match(text, end)
+    if word and (word[1] in (*keyword.choices, "none", "auto") or word[1].startswith("EPSG")):
+        return f'{name}="{word[1]}"', word.end()
+    if name in ("covariates", "categories", "domain") and (source := _SOURCE.match(text, end)):
+        return f'{name}={{"{source[1]}": {source[2]}}}', source.end()
+    return f"`{name}`", end
+
+
 class InputError(ValueError):
-    """A problem that the user can mend. The message names the cause and the cure."""
+    """A problem that the user can mend. The message names the cause and the cure.
+
+    Examples
+    --------
+    >>> model.grid(cell=-1)
+    Traceback (most recent call last):
+    nk_engine.messages.InputError: `cell` must be one size above 0, not -1.
+    """
+
+    def __init__(self, text: str = "") -> None:
+        super().__init__(text)
+        self.with_flags = text
+
+    def __str__(self) -> str:
+        return as_keywords(self.with_flags)
+
+    def __repr__(self) -> str:
+        return f"InputError({str(self)!r})"
 
 
 class KrigingWarning(UserWarning):
-    """Something was dropped, filled or assumed that may change the result."""
+    """Something was dropped, filled or assumed that may change the result.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("error", KrigingWarning)
+    ...     model.predict([[1e7, 1e7]])
+    Traceback (most recent call last):
+    nk_engine.messages.KrigingWarning: ...
+    """
 
 
 class Note(NamedTuple):

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from nk_engine.fitting.gls import estimate_trend
-from nk_engine.kriging.clusters import kmeans_clusters
-from nk_engine.kriging.covariance import Covariance, Structure
-from nk_engine.kriging.data import Observations
+from nk_engine.covariance.structures import Covariance, Structure
+from nk_engine.fitting.trend_estimate import estimate_trend
+from nk_engine.kriging.cluster_models import kmeans_clusters
 from nk_engine.kriging.full import FullPredictor
+from nk_engine.kriging.observations import Observations
 from nk_engine.kriging.pointwise import PointwisePredictor
 from nk_engine.kriging.tiled import TiledPredictor
 from tests import oracle

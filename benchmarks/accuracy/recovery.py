@@ -17,10 +17,11 @@ import pandas as pd
 from scipy import fft
 
 from nk_engine import KrigingWarning, NestedKriging
-from nk_engine.fitting.gls import estimate_trend
-from nk_engine.kriging.covariance import RANGE_IN_LENGTHSCALES, Covariance, Structure
-from nk_engine.kriging.data import Observations
+from nk_engine.covariance.kernels import KERNELS
+from nk_engine.covariance.structures import Covariance, Structure
+from nk_engine.fitting.trend_estimate import estimate_trend
 from nk_engine.kriging.full import FullPredictor
+from nk_engine.kriging.observations import Observations
 from nk_engine.kriging.tiled import TiledPredictor
 
 SIDE = 1000  # Points lie on the nodes of a 1 m lattice, which is simulated on a wider torus.
@@ -32,7 +33,7 @@ COEFFICIENT = 2.0
 def structure(
     kernel: str, sill: float, reach: float, azimuth: float = 0.0, ratio: float = 1.0
 ) -> Structure:
-    return Structure(kernel, sill, reach / RANGE_IN_LENGTHSCALES[kernel], azimuth, ratio)
+    return Structure(kernel, sill, reach / KERNELS[kernel].range, azimuth, ratio)
 
 
 class Scenario(NamedTuple):

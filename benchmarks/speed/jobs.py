@@ -16,8 +16,8 @@ import numpy as np
 import pandas as pd
 from scipy import fft
 
-from nk_engine.kriging.covariance import Covariance, Structure
-from nk_engine.kriging.data import Floats
+from nk_engine.arrays import Floats
+from nk_engine.covariance.structures import Covariance, Structure
 
 LENGTHSCALE, CELL = 5000.0, 100.0
 # The true field is periodic, on a lattice that holds every cell centre.

@@ -15,9 +15,8 @@ import numpy as np
 import rasterio
 from matplotlib.figure import Figure
 
-from nk_engine.kriging.data import Floats
-
-from .jobs import CELL, STANDARD, Job, timed
+from benchmarks.speed.jobs import CELL, STANDARD, Job, timed
+from nk_engine.arrays import Floats
 
 HERE = Path(__file__).parent
 JOBS = (STANDARD, Job("smooth-and-noisy", "matern52", 0.7), Job("lines", lines=50))

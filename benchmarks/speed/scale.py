@@ -16,9 +16,8 @@ from pathlib import Path
 import numpy as np
 
 import nk_engine
+from benchmarks.speed.jobs import CELL, LENGTHSCALE, STANDARD, Cost, Job, timed
 from nk_engine import NestedKriging, Variogram
-
-from .jobs import CELL, LENGTHSCALE, STANDARD, Cost, Job, timed
 
 TENFOLD = Job("tenfold", points=1_000_000, cells=3162)
 FEW_POINTS = Job("few-points", points=100, cells=10_000)

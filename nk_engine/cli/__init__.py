@@ -1,5 +1,5 @@
 """The ``nkrige`` command: arguments in, messages out. Heavy imports wait until they are needed."""
 
-from .program import main
+from nk_engine.cli.program import main
 
 __all__ = ["main"]

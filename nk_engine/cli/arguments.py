@@ -2,29 +2,21 @@
 
 from __future__ import annotations
 
-from dataclasses import fields
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import click
 
-from ..fitting.held import Variogram
-from ..geo.covariates import source_path
-from ..geo.layout import GridRequest
-from ..geo.reading import PointTable, ReadOptions, read_table
-from ..messages import Notes
-from ..workflow.settings import (
-    Columns,
-    CovariateRequest,
-    ModelSettings,
-    Outputs,
-    Runtime,
-    thread_count,
-)
-from ..workflow.start import Job, prepare
-from .console import Console
-
-Request = TypeVar("Request")
+from nk_engine.cli.console import Console
+from nk_engine.io.covariates import source_path
+from nk_engine.io.tables import PointTable, read_table
+from nk_engine.messages import Notes
+from nk_engine.model.job import Job, prepare
+from nk_engine.options.columns import Columns, CovariateRequest
+from nk_engine.options.declaration import Group, gather
+from nk_engine.options.model_settings import ModelSettings, Runtime
+from nk_engine.options.reading import ReadOptions
+from nk_engine.options.variogram import Variogram
 
 
 class Arguments:
@@ -36,23 +28,12 @@ class Arguments:
         self.console.configure(flags["progress"], flags["quiet"])
         self.notes = Notes(self.console.note)
         self.overwrite: bool = flags["overwrite"]
-        self.runtime = Runtime(
-            thread_count(flags["threads"]), self.notes, self.console.progress, flags["scheduler"]
-        )
+        self.runtime = self.request(Runtime, notes=self.notes, progress=self.console.progress)
         self._reading = self.request(ReadOptions)
         self._settings = self.request(ModelSettings, variogram=self.request(Variogram))
 
-    def request(self, kind: type[Request], **others: Any) -> Request:
-        """The dataclass `kind`, filled from the flags that bear its fields' names."""
-        names = [each.name for each in fields(kind)]  # type: ignore[arg-type]
-        return kind(**{name: self.flags[name] for name in names if name in self.flags} | others)
-
-    def grid_request(self) -> GridRequest:
-        return self.request(GridRequest, bounds=self.flags["bounds"] or None)
-
-    def outputs(self) -> Outputs:
-        quantiles, exceed = (tuple(dict.fromkeys(self.flags[n])) for n in ("quantile", "exceed"))
-        return self.request(Outputs, quantiles=quantiles, exceed=exceed)
+    def request(self, group: type[Group], **others: Any) -> Group:
+        return gather(group, self.flags, **others)
 
     def inputs(self, model_too: bool = True) -> list[Path]:
         """Every file that the flags name, so that no output can replace one."""
@@ -65,15 +46,15 @@ class Arguments:
         """Read the points."""
         self.console.progress("Reading", 0.0)
         table = read_table(self.flags["points"], self._reading, self.notes)
-        columns = self.request(Columns, covariates=self._covariates(table))
+        columns = self.request(Columns, covariates=self._covariates(table), categories=())
         job = prepare(table, columns, self._settings, self.runtime)
         self.console.progress("Reading", 1.0)
         return job
 
     def _covariates(self, table: PointTable | None) -> tuple[CovariateRequest, ...]:
         return tuple(
-            CovariateRequest(*_name_and_source(text, table), flag == "category")
-            for flag in ("covariate", "category")
+            CovariateRequest(*_name_and_source(text, table), flag == "categories")
+            for flag in ("covariates", "categories")
             for text in self.flags[flag]
         )
 

@@ -1,38 +1,32 @@
-"""``grid``, ``predict``, ``fit`` and ``inspect``. Each refuses what it can before it computes."""
+"""``grid``, ``predict`` and ``fit``. Each refuses what it can before it computes."""
 
 from __future__ import annotations
 
-import json
 from pathlib import Path
 from typing import Any
 
 import click
 
-from .options import data_options, grid_options, layer_options, shared_options
+from nk_engine.cli.flags import data_flags, flags_of, shared_flags
+from nk_engine.options.outputs import GridRequest, Outputs
 
 
 @click.command()
-@data_options
+@data_flags
 @click.option("-o", "--output", required=True, metavar="DIR", help="Folder for the results.")
-@grid_options
-@click.option(
-    "--support",
-    type=click.Choice(["point", "cell"]),
-    default="point",
-    help="The value at each cell's centre (default), or the mean over the cell.",
-)
-@layer_options
-@shared_options
+@flags_of(GridRequest)
+@flags_of(Outputs)
+@shared_flags
 def grid(**flags: Any) -> None:
     """Make prediction.tif, variance.tif, model.json and report.html."""
-    from ..workflow.maps import Maps, stage_maps
-    from ..workflow.summary import describe, describe_grid
-    from ..workflow.targets import plan_cells
-    from .arguments import Arguments
+    from nk_engine.cli.arguments import Arguments
+    from nk_engine.prediction.targets import plan_cells
+    from nk_engine.report.summary import describe, describe_grid
+    from nk_engine.results.maps import Maps, stage_maps
 
     arguments = Arguments(flags)
     folder, report = Path(flags["output"]), not flags["no_report"]
-    request, outputs = arguments.grid_request(), arguments.outputs()
+    request, outputs = arguments.request(GridRequest), arguments.request(Outputs)
     stage_maps(
         folder, outputs, report, arguments.overwrite, arguments.inputs(False), flags["model"]
     )
@@ -46,7 +40,7 @@ def grid(**flags: Any) -> None:
 
 
 @click.command()
-@data_options
+@data_flags
 @click.option("--at", required=True, metavar="TARGETS", help="Points, or polygons to average over.")
 @click.option(
     "-o", "--output", required=True, metavar="FILE", help="A .csv, .gpkg, .xlsx, ... file."
@@ -56,18 +50,19 @@ def grid(**flags: Any) -> None:
     metavar="FILE",
     help="Also write, as a CSV, the covariance of the prediction errors between point targets.",
 )
-@layer_options
-@shared_options
+@flags_of(Outputs)
+@shared_flags
 def predict(**flags: Any) -> None:
     """Predict at points, or the mean over each polygon."""
-    from ..geo.result_tables import check_table_path, write_table
-    from ..geo.staging import Staging
-    from ..workflow.points import open_targets, predict_rows
-    from ..workflow.summary import describe
-    from .arguments import Arguments
+    from nk_engine.cli.arguments import Arguments
+    from nk_engine.io.result_tables import check_table_path, write_table
+    from nk_engine.io.staging import Staging
+    from nk_engine.prediction.rows import predict_rows
+    from nk_engine.prediction.target_tables import open_targets
+    from nk_engine.report.summary import describe
 
     arguments = Arguments(flags)
-    path, outputs = Path(flags["output"]), arguments.outputs()
+    path, outputs = Path(flags["output"]), arguments.request(Outputs)
     check_table_path(path)
     files = {"predictions": path}
     if flags["covariance"] is not None:
@@ -78,7 +73,7 @@ def predict(**flags: Any) -> None:
     field = job.fit()
     with staging:
         if "covariance" in files:
-            from ..workflow.joint import error_covariance, write_covariance
+            from nk_engine.prediction.joint_errors import error_covariance, write_covariance
 
             write_covariance(error_covariance(field, targets), staging.path(files["covariance"]))
         write_table(predict_rows(field, targets, outputs), staging.path(path), arguments.notes)
@@ -86,15 +81,15 @@ def predict(**flags: Any) -> None:
 
 
 @click.command()
-@data_options
+@data_flags
 @click.option("-o", "--output", required=True, metavar="FILE", help="The model.json to write.")
-@shared_options
+@shared_flags
 def fit(**flags: Any) -> None:
     """Fit a model and save it, for use with --model."""
-    from ..geo.staging import Staging
-    from ..workflow.model_file import write_model
-    from ..workflow.summary import describe
-    from .arguments import Arguments
+    from nk_engine.cli.arguments import Arguments
+    from nk_engine.io.staging import Staging
+    from nk_engine.model.model_file import write_model
+    from nk_engine.report.summary import describe
 
     arguments = Arguments(flags)
     path = Path(flags["output"])
@@ -103,39 +98,3 @@ def fit(**flags: Any) -> None:
     with staging:
         write_model(field, staging.path(path), path.parent)
     arguments.console.done(describe(field), {"model": path})
-
-
-@click.command()
-@data_options
-@grid_options
-@click.option("--json", "as_json", is_flag=True, help="Print a JSON object.")
-@shared_options
-def inspect(**flags: Any) -> None:
-    """Show how the points are read and what grid they would get."""
-    from ..geo.layout import plan_grid
-    from ..workflow.summary import as_text, describe_grid, describe_survey
-    from .arguments import Arguments
-
-    arguments = Arguments(flags)
-    request = arguments.grid_request()
-    survey = arguments.job().survey
-    layout = plan_grid(request, survey.xy, survey.space, arguments.notes)
-    if not flags["as_json"]:
-        click.echo(as_text(describe_survey(survey) | {"Grid": describe_grid(layout)}))
-        return
-    values = survey.values
-    facts = {
-        "rows": len(survey.table),
-        "points": len(survey),
-        "value": {"min": values.min(), "mean": values.mean(), "max": values.max()},
-        "length_unit": survey.space.unit,
-        "grid": {
-            "width": layout.width,
-            "height": layout.height,
-            "cell": layout.cell_width,
-            "unit": layout.unit,
-            "bounds": layout.bounds,
-            "crs": None if layout.crs is None else layout.crs.to_string(),
-        },
-    }
-    click.echo(json.dumps(facts))

@@ -8,8 +8,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from ..messages import Note
-from ..progress import ProgressBar
+from nk_engine.messages import Note
+from nk_engine.progress import ProgressBar
 
 # Names come from users' files, and must not be able to steer the terminal.
 _CONTROLS = dict.fromkeys([*range(10), *range(11, 32), *range(127, 160)], "\ufffd")
@@ -49,14 +49,14 @@ class Console:
             self._line(f"Error: {message}")
 
     def done(self, summary: Mapping[str, str], files: Mapping[str, Path]) -> None:
-        from ..workflow.summary import as_text
+        from nk_engine.results.display import text_table
 
         paths = {name: str(path) for name, path in files.items()}
         if self._mode == "json":
             self._event("done", summary=dict(summary), files=paths)
         elif not self._quiet:
             self._line(
-                as_text({**summary, **({"Wrote": ", ".join(paths.values())} if paths else {})})
+                text_table({**summary, **({"Wrote": ", ".join(paths.values())} if paths else {})})
             )
 
     def _line(self, text: str) -> None:

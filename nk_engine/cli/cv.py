@@ -8,43 +8,29 @@ from typing import Any
 
 import click
 
-from .options import data_options, shared_options
+from nk_engine.cli.flags import data_flags, flags_of, shared_flags
+from nk_engine.options.hiding import ValidationRequest
 
 
 @click.command()
-@data_options
+@data_flags
 @click.option(
     "-o", "--output", metavar="FILE", help="Write the residuals: a .gpkg, .csv, ... file."
 )
 @click.option("--json", "as_json", is_flag=True, help="Print the scores as a JSON object.")
-@click.option(
-    "--scheme",
-    type=click.Choice(["loo", "kfold", "blocks", "group"], case_sensitive=False),
-    help="What to hide at a time. Default: as the next three flags imply, else loo (one reading).",
-)
-@click.option(
-    "--folds", type=int, metavar="K", help="Deal readings, blocks or groups into K folds."
-)
-@click.option(
-    "--block-size",
-    type=float,
-    metavar="DIST",
-    help="Hide squares of this side, in the CRS's unit (metres for lon/lat).",
-)
-@click.option("--group", metavar="COL", help="Hide each site or line that this column names.")
-@click.option(
-    "--seed", type=int, default=0, metavar="S", help="Seed for dealing folds. Default: 0."
-)
+@flags_of(ValidationRequest)
 # Scores are always against measurements. Accepting the flag lets one set of flags serve all.
 @click.option("--variance-of", type=click.Choice(["field", "measurement"]), hidden=True)
-@shared_options
+@shared_flags
 def cv(**flags: Any) -> None:
     """Test the model by predicting hidden readings from the others."""
-    from ..geo.result_tables import check_table_path, write_table
-    from ..geo.staging import Staging
-    from ..workflow.summary import as_text, describe
-    from ..workflow.validation import ValidationRequest, cross_validate, facts_of
-    from .arguments import Arguments
+    from nk_engine.cli.arguments import Arguments
+    from nk_engine.io.result_tables import check_table_path, write_table
+    from nk_engine.io.staging import Staging
+    from nk_engine.report.summary import describe
+    from nk_engine.results.cross_validation import CrossValidation, facts_of
+    from nk_engine.results.display import text_table
+    from nk_engine.validation.schemes import cross_validate
 
     arguments = Arguments(flags)
     request = arguments.request(ValidationRequest)
@@ -57,7 +43,7 @@ def cv(**flags: Any) -> None:
     if request.group is not None:
         job.survey.table.column(request.group)  # A misspelt name is refused before the fit.
     field = job.fit()
-    result = cross_validate(field, request)
+    result = CrossValidation(cross_validate(field, request))
     facts = facts_of(result)
     for path, staging in stagings.items():
         with staging:
@@ -70,4 +56,4 @@ def cv(**flags: Any) -> None:
             "; see the column 'suspect'" if files else "; -o FILE writes a layer that flags them"
         )
         suspects = f"{facts['suspects']:,}{where}" if facts["suspects"] else "none"
-        click.echo(f"{result!r}\n{as_text({'Suspects': suspects})}")
+        click.echo(f"{result!r}\n{text_table({'Suspects': suspects})}")

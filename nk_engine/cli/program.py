@@ -12,12 +12,13 @@ from types import FrameType
 
 import click
 
-from ..messages import InputError
-from ..version import VERSION
-from .commands import fit, grid, inspect, predict
-from .console import Console
-from .cv import cv
-from .simulate import simulate
+from nk_engine.cli.commands import fit, grid, predict
+from nk_engine.cli.console import Console
+from nk_engine.cli.cv import cv
+from nk_engine.cli.inspect import inspect
+from nk_engine.cli.simulate import simulate
+from nk_engine.messages import InputError
+from nk_engine.version import VERSION
 
 
 @click.group(
@@ -46,7 +47,7 @@ def run(arguments: Sequence[str]) -> int:
         error.show()
         return 2
     except InputError as error:
-        console.error(str(error))
+        console.error(error.with_flags)
         return 2
     except MemoryError:
         console.error("Out of memory. Use --method tiled, fewer --threads or fewer covariates.")

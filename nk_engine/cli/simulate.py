@@ -7,40 +7,32 @@ from typing import Any
 
 import click
 
-from .options import data_options, grid_options, shared_options
+from nk_engine.cli.flags import data_flags, flags_of, shared_flags
+from nk_engine.options.outputs import GridRequest, SimulationRequest
 
 
 @click.command()
-@data_options
+@data_flags
 @click.option("-o", "--output", required=True, metavar="DIR", help="Folder for realizations.tif.")
-@click.option(
-    "--realizations", type=int, required=True, metavar="N", help="How many maps, a band each."
-)
-@click.option(
-    "--seed",
-    type=int,
-    default=0,
-    metavar="S",
-    help="The same seed gives the same maps. Default: 0.",
-)
-@grid_options
-@shared_options
+@flags_of(SimulationRequest)
+@flags_of(GridRequest)
+@shared_flags
 def simulate(**flags: Any) -> None:
     """Make equally likely maps of the true field, given the data."""
-    from ..workflow.joint import require_error_model
-    from ..workflow.simulation import Realizations, SimulationRequest, stage_realizations
-    from ..workflow.summary import describe, describe_grid
-    from ..workflow.targets import plan_cells
-    from .arguments import Arguments
+    from nk_engine.cli.arguments import Arguments
+    from nk_engine.prediction.joint_errors import require_error_model
+    from nk_engine.prediction.targets import plan_cells
+    from nk_engine.report.summary import describe, describe_grid
+    from nk_engine.results.realizations import Realizations, stage_realizations
 
     arguments = Arguments(flags)
     folder = Path(flags["output"])
-    request, wanted = arguments.grid_request(), arguments.request(SimulationRequest)
+    request, wanted = arguments.request(GridRequest), arguments.request(SimulationRequest)
     require_error_model(flags["method"], "Simulation")
     stage_realizations(folder, arguments.overwrite, arguments.inputs())
     job = arguments.job()
     layout = plan_cells(job.survey, request, arguments.notes)
-    wanted.check_size(layout)
+    wanted.check_size(layout.cells)
     field = job.fit()
     path = Realizations(field, layout, request, wanted).save(folder, overwrite=arguments.overwrite)
     summary = describe(field) | {

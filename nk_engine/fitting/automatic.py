@@ -11,15 +11,16 @@ from dataclasses import replace
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from ..kriging.covariance import Covariance, Structure
-from ..kriging.data import Observations
-from ..messages import InputError, Notes, Progress
-from .held import Variogram, held_lengthscale, holds_length
-from .ordering import Mapper
-from .search import ANY_ANISOTROPY
-from .selection import Fit
-from .stages import Fitter
-from .survey import Survey
+from nk_engine.covariance.structures import Covariance, Structure
+from nk_engine.fitting.fit_result import Fit
+from nk_engine.fitting.held_parts import held_lengthscale, holds_length
+from nk_engine.fitting.ordering import Mapper
+from nk_engine.fitting.scaled_readings import Survey
+from nk_engine.fitting.search.candidates import ANY_ANISOTROPY
+from nk_engine.fitting.stages import Fitter
+from nk_engine.kriging.observations import Observations
+from nk_engine.messages import InputError, Notes, Progress
+from nk_engine.options.variogram import Variogram
 
 STAGE = "Fitting the variogram"
 

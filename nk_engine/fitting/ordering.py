@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from ..kriging.data import Floats, Integers, Observations
+from nk_engine.arrays import Floats, Integers, box_sides
+from nk_engine.kriging.observations import Observations
 
 Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
 """`map`, or that of a pool of threads."""
@@ -31,18 +32,12 @@ def scramble(numbers: Integers) -> Floats:
     return (bits >> np.uint64(11)).astype(np.int64).astype(np.float64) * 2.0**-53
 
 
-def bounding_box(coords: Floats) -> tuple[Floats, Floats]:
-    """The lowest corner and the sides. Column by column is several times faster than `axis=0`."""
-    low = np.array([axis.min() for axis in coords.T])
-    return low, np.array([axis.max() for axis in coords.T]) - low
-
-
 def finest_cell(coords: Floats) -> float:
     """The side of the cells that a code tells apart. Codes have 60 bits.
 
     The odd factor keeps the nodes of a regular grid off the cells' edges, where rounding rules.
     """
-    return 1.01250137 * (bounding_box(coords)[1].max() or 1.0) / 2 ** (60 // coords.shape[1])
+    return 1.01250137 * (box_sides(coords).max() or 1.0) / 2 ** (60 // coords.shape[1])
 
 
 def _cell_codes(coords: Floats) -> Integers:
@@ -112,7 +107,7 @@ def sample_ranks(count: int, size: int, taper: float = 1.0) -> Integers:
 def untied(coords: Floats) -> Floats:
     """Positions moved by a hair, so that rounding never picks among equally near points."""
     shake = scramble(np.arange(coords.size)).reshape(coords.shape)
-    return coords + shake * (1e-8 * (bounding_box(coords)[1].max() or 1.0))
+    return coords + shake * (1e-8 * (box_sides(coords).max() or 1.0))
 
 
 def conditioning_sets(
@@ -185,11 +180,22 @@ def cluster_sets(coords: Floats, largest: int, budget: int) -> Integers:
             clusters.append(rows)
             continue
         part = places[rows]
-        rows = rows[
-            np.argsort(part[:, np.argmax(bounding_box(part)[1] * _UNEVEN[: part.shape[1]])])
-        ]
+        rows = rows[np.argsort(part[:, np.argmax(box_sides(part) * _UNEVEN[: part.shape[1]])])]
         pending += [rows[: len(rows) // 2], rows[len(rows) // 2 :]]
     chosen = np.argsort(scramble(np.arange(len(clusters))))[: -(-budget // len(clusters[0]))]
     width = max(map(len, clusters))
     padded = [np.r_[np.full(width - 1, NOBODY), clusters[each]] for each in chosen]
     return np.vstack([np.lib.stride_tricks.sliding_window_view(row, width) for row in padded])
+
+
+def fixed_sample(observations: Observations, size: int) -> Integers:
+    """`size` rows as if at random, chosen by their contents. Cheaper than sorting a survey."""
+    if len(observations) <= size:
+        return np.arange(len(observations))
+    keys = np.zeros(len(observations), dtype=np.int64)
+    for column in (*observations.coords.T, observations.values):
+        keys = keys * 1_000_003 + (column + 0.0).view(np.int64)
+        keys ^= keys >> 31
+    chance = scramble(keys)
+    rows = np.argpartition(chance, size)[:size]
+    return rows[np.argsort(chance[rows])]

@@ -11,9 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..kriging.covariance import Covariance
-from ..kriging.data import Floats, Integers, Observations
-from .ordering import along_curve, finest_cell
+from nk_engine.arrays import Floats, Integers
+from nk_engine.covariance.structures import Covariance
+from nk_engine.fitting.ordering import along_curve, finest_cell
+from nk_engine.kriging.observations import Observations
+from nk_engine.kriging.repeats import merge_sites
 
 # The field's variogram at half a cell's side may reach this share of the cell mean's noise.
 _MOST_BLUR = 0.35
@@ -34,11 +36,7 @@ class Pools(NamedTuple):
 
     def merged(self, data: Observations) -> Observations:
         """The cells' means. Their error variance includes the nugget."""
-        values, noise = (
-            self.mean(data.values[:, None])[:, 0],
-            1 / np.bincount(self.cell, self.precision),
-        )
-        return Observations(self.mean(data.coords), values, noise, self.mean(data.design))
+        return merge_sites(data, 1 / self.precision, self.cell)
 
     def contrasts(self, coords: Floats, columns: Floats) -> Floats:
         """What the means leave of `columns`, scaled so that noise alone has variance 1.

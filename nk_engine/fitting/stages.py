@@ -8,21 +8,27 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..kriging.data import Integers
-from ..messages import Notes
-from .diagnosis import check_tails, diagnose
-from .family import Anisotropy, Family, Form
-from .gls import estimate_trend
-from .held import Variogram, holds_length
-from .likelihood import Likelihood
-from .lines import find_lines, holds_between, stretch_along, with_detail
-from .optimise import Optimum, maximise
-from .ordering import Mapper, coarse_to_fine
-from .pooling import Pools, find_pools
-from .search import Search
-from .selection import Candidate, Fit
-from .starts import first_guess
-from .survey import Survey, trend_basis
+from nk_engine.arrays import Integers
+from nk_engine.fitting.diagnostics.fit_warnings import check_tails, diagnose
+from nk_engine.fitting.fit_result import Candidate, Fit
+from nk_engine.fitting.held_parts import holds_length
+from nk_engine.fitting.likelihood.restricted import Likelihood
+from nk_engine.fitting.ordering import Mapper, coarse_to_fine
+from nk_engine.fitting.pooling import Pools, find_pools
+from nk_engine.fitting.scaled_readings import Survey, trend_basis
+from nk_engine.fitting.search.candidates import Search
+from nk_engine.fitting.search.family import Anisotropy, Family, Form
+from nk_engine.fitting.search.optimise import Optimum, maximise
+from nk_engine.fitting.search.starting_models import first_guess
+from nk_engine.fitting.search.survey_lines import (
+    find_lines,
+    holds_between,
+    stretch_along,
+    with_detail,
+)
+from nk_engine.fitting.trend_estimate import estimate_trend
+from nk_engine.messages import Notes
+from nk_engine.options.variogram import Variogram
 
 EXACT_SEARCH_POINTS, EXACT_POINTS = 200, 1000
 SEARCH_TERMS, FINAL_TERMS = 8000, 30_000

@@ -1,1 +1,1 @@
-"""Files and coordinate reference systems."""
+"""Spaces, grids and masks. Knows CRSs, but no files."""

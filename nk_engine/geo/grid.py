@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 import numpy as np
 
-from ..kriging.data import Booleans, Floats
+from nk_engine.arrays import Booleans, Floats
 
 if TYPE_CHECKING:
     from affine import Affine
     from pyproj import CRS
 
-    from .mask import Mask
+
+class CellFilter(Protocol):
+    def kept(self, grid: Grid, block: Block) -> Booleans:
+        """Which of the block's cells are to be computed."""
 
 
 class Block(NamedTuple):
@@ -36,7 +39,7 @@ class Grid:
     width: int
     height: int
     crs: CRS | None
-    mask: Mask | None = None
+    mask: CellFilter | None = None
 
     @property
     def shape(self) -> tuple[int, int]:

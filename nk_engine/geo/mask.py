@@ -11,16 +11,16 @@ from affine import Affine
 from rasterio.features import rasterize
 from shapely.affinity import translate
 
-from ..kriging.data import Booleans, Floats
-from ..messages import InputError
-from .polygons import PolygonFinder
-from .rasters import RASTERIO_LOCK
-from .space import bounding_box, near_longitude, reprojection
+from nk_engine.arrays import Booleans, Floats, bounding_box
+from nk_engine.geo.polygon_finder import PolygonFinder
+from nk_engine.geo.space import near_longitude, reprojection
+from nk_engine.messages import InputError
+from nk_engine.parallel import RASTERIO_LOCK
 
 if TYPE_CHECKING:
     from pyproj import CRS
 
-    from .grid import Block, Grid
+    from nk_engine.geo.grid import Block, Grid
 
 _OUTLINE_STEPS, _STEPS_IN_A_PIECE, _LATTICE = 100_000, 64, 300
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..kriging.data import Floats
+from nk_engine.arrays import Floats
 
 # A piece with more corners is cut to each box on the way down, to keep the last cuts cheap.
 _SIMPLE_CORNERS = 64

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..kriging.data import Floats
-from ..messages import InputError, Notes
+from nk_engine.arrays import Floats, bounding_box
+from nk_engine.messages import InputError, Notes
 
 if TYPE_CHECKING:
     from pyproj import CRS
@@ -112,11 +112,6 @@ def space_of(xy: Floats, crs: CRS | None, notes: Notes) -> Space:
     axis = crs.axis_info[0]
     unit = "m" if axis.unit_conversion_factor == 1.0 else axis.unit_name
     return Plane(crs, 0.5 * (low + high), unit, axis.unit_conversion_factor)
-
-
-def bounding_box(xy: Floats) -> tuple[Floats, Floats]:
-    # Column by column is several times faster than reducing along the long axis.
-    return np.array([each.min() for each in xy.T]), np.array([each.max() for each in xy.T])
 
 
 def degrees(xy: Floats, crs: CRS) -> Floats:

@@ -7,10 +7,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from .clusters import SubModels
-from .covariance import Covariance
-from .data import Floats, Integers, Observations, Prediction, TrendEstimate, Weights
-from .trend import with_trend
+from nk_engine.arrays import Floats, Integers
+from nk_engine.covariance.structures import Covariance
+from nk_engine.kriging.cluster_models import SubModels
+from nk_engine.kriging.drift import with_trend
+from nk_engine.kriging.observations import Observations, Prediction, TrendEstimate, Weights
 
 
 def combine(rule: str, variances: Floats, prior: float) -> tuple[Floats, Floats]:

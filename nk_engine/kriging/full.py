@@ -6,10 +6,11 @@ import numpy as np
 from scipy.linalg import LinAlgError, cholesky
 from scipy.linalg.lapack import dtrtri
 
-from .covariance import Covariance
-from .data import Floats, Observations, Prediction, TrendEstimate, Weights
-from .repeats import noise_floor, total_noise
-from .trend import with_trend
+from nk_engine.arrays import Floats
+from nk_engine.covariance.structures import Covariance
+from nk_engine.kriging.drift import with_trend
+from nk_engine.kriging.observations import Observations, Prediction, TrendEstimate, Weights
+from nk_engine.kriging.repeats import noise_floor, total_noise
 
 _CHUNK_VALUES = 100_000
 

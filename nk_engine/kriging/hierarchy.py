@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .data import Floats, Integers
-from .lanes import compiled
+from nk_engine.arrays import Floats, Integers
+from nk_engine.covariance.lanes import compiled
 
 LEAF_POINTS = 4
 

@@ -6,10 +6,11 @@ import itertools
 
 import numpy as np
 
-from .clusters import SubModels
-from .covariance import Covariance
-from .data import Floats, Integers, Observations, Prediction, TrendEstimate, Weights
-from .repeats import clean_variance
+from nk_engine.arrays import Floats, Integers
+from nk_engine.covariance.structures import Covariance
+from nk_engine.kriging.cluster_models import SubModels
+from nk_engine.kriging.observations import Observations, Prediction, TrendEstimate, Weights
+from nk_engine.kriging.repeats import clean_variance
 
 _STRIP_ROWS = 64
 

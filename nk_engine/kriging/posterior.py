@@ -13,14 +13,15 @@ from typing import Any
 import numpy as np
 from scipy.sparse import issparse, vstack
 
-from .covariance import Covariance
-from .data import Floats, Integers, Predictor, Weights
-from .full import FullPredictor
-from .hierarchy import build_hierarchy
-from .kernels import fill_lanes
-from .lanes import WIDTH, compiled
-from .repeats import total_noise
-from .tiled import TiledPredictor
+from nk_engine.arrays import Floats, Integers
+from nk_engine.covariance.lanes import WIDTH, compiled
+from nk_engine.covariance.matrices import fill_lanes
+from nk_engine.covariance.structures import Covariance
+from nk_engine.kriging.full import FullPredictor
+from nk_engine.kriging.hierarchy import build_hierarchy
+from nk_engine.kriging.observations import Predictor, Weights
+from nk_engine.kriging.repeats import total_noise
+from nk_engine.kriging.tiled import TiledPredictor
 
 _VALUES = 4_000_000
 _SPARSE_RUN = 8192

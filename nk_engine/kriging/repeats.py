@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import numpy as np
 
-from .covariance import Covariance, Structure
-from .data import Floats, Integers, Observations
+from nk_engine.arrays import Floats, Integers
+from nk_engine.covariance.kernels import KERNELS
+from nk_engine.covariance.structures import Covariance, Structure
+from nk_engine.kriging.observations import Observations
 
 
 def noise_floor(covariance: Covariance) -> float:
     """The least noise variance given to a reading, so that rounding cannot break a factor."""
-    only_gaussian = all(each.kernel == "gaussian" for each in covariance.structures)
+    only_gaussian = all(KERNELS[each.kernel].smoothness == np.inf for each in covariance.structures)
     return (1e-9 if only_gaussian else 1e-12) * covariance.sill
 
 
@@ -94,7 +96,7 @@ def reconcile_exact(observations: Observations, covariance: Covariance) -> tuple
     sites = merge_sites(readings, np.ones(len(exact)), site_of)
     group = site_of
     # A field with a rough part takes a sudden difference in its stride.
-    smooth = not {each.kernel for each in covariance.structures} & {"exponential", "spherical"}
+    smooth = not any(KERNELS[each.kernel].rough for each in covariance.structures)
     if smooth and len(sites) > 1:
         scaled = covariance.scaled(sites.coords)[0].T
         distance, nearest = (each[:, 1] for each in KDTree(scaled).query(scaled, k=2))

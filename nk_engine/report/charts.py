@@ -10,8 +10,16 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import NullLocator
 
-from ..kriging.data import Floats, Integers
-from .sheet import BLUE, INK, RED, Panel, PlainNumbers, log_ticks, turn_labels
+from nk_engine.arrays import Floats, Integers
+from nk_engine.report.figure_sheet import (
+    BLUE,
+    INK,
+    RED,
+    Panel,
+    PlainNumbers,
+    log_ticks,
+    turn_labels,
+)
 
 # Okabe and Ito's colours, with a marker each for those who cannot tell them apart.
 _STYLES = (("#0072b2", "o"), ("#009e73", "s"), ("#d55e00", "^"), ("#cc79a7", "D"))

@@ -11,13 +11,14 @@ from typing import NamedTuple
 
 from jinja2 import Environment, StrictUndefined
 
-from ..fitting.selection import Candidate
-from ..kriging.design import Coefficient
-from ..messages import Note
-from . import wording
-from .evidence import Evidence
-from .sheet import Panel, default_style, png, sheet
-from .verdict import judge
+from nk_engine.fitting.fit_result import Candidate
+from nk_engine.kriging.trend_basis import Coefficient
+from nk_engine.messages import Note
+from nk_engine.report import number_text as wording
+from nk_engine.report.figure_sheet import Panel, default_style, png, sheet
+from nk_engine.report.verdict import judge
+from nk_engine.validation.evidence import Evidence
+from nk_engine.wording import counted
 
 # HTML cannot carry these, and lone surrogates (from file names) cannot be encoded.
 _UNWRITABLE = dict.fromkeys([*range(9), *range(11, 32), 127, *range(0xD800, 0xE000)], "\ufffd")
@@ -78,7 +79,7 @@ def render(page: Page) -> str:
         lstrip_blocks=True,
         finalize=_writable,
     )
-    for word in (wording.number, wording.percent, wording.beside, wording.counted):
+    for word in (wording.number, wording.percent, wording.beside, counted):
         environment.filters[word.__name__] = word
     environment.filters["around_flags"] = _FLAG.split
     source = files(__package__).joinpath("templates/report.html").read_text(encoding="utf-8")

@@ -5,8 +5,9 @@ from __future__ import annotations
 import math
 from typing import Literal, NamedTuple
 
-from .evidence import Check, Evidence, Reach
-from .wording import counted, distance, number, percent
+from nk_engine.report.number_text import distance, number, percent
+from nk_engine.validation.evidence import Check, Evidence, Reach
+from nk_engine.wording import counted
 
 Level = Literal["good", "caution", "bad"]
 

@@ -2,16 +2,17 @@
 
 import numpy as np
 
-from nk_engine.fitting.held import Variogram
-from nk_engine.fitting.selection import fit_covariance
-from nk_engine.kriging.covariance import RANGE_IN_LENGTHSCALES, Structure
-from nk_engine.kriging.data import Observations
+from nk_engine.covariance.kernels import KERNELS
+from nk_engine.covariance.structures import Structure
+from nk_engine.fitting.covariance_fit import fit_covariance
+from nk_engine.kriging.observations import Observations
 from nk_engine.messages import Notes
+from nk_engine.options.variogram import Variogram
 from tests.oracle import CORRELATIONS
 
 
 def structure(kernel, sill, reach, azimuth=0.0, ratio=1.0):
-    return Structure(kernel, sill, reach / RANGE_IN_LENGTHSCALES[kernel], azimuth, ratio)
+    return Structure(kernel, sill, reach / KERNELS[kernel].range, azimuth, ratio)
 
 
 def dense_matrix(coords, structures, noise):

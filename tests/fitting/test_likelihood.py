@@ -4,13 +4,14 @@ import numpy as np
 import pytest
 from scipy.linalg import block_diag
 
-from nk_engine.fitting.likelihood import (
+from nk_engine.covariance.kernels import KERNELS
+from nk_engine.covariance.structures import Covariance
+from nk_engine.fitting.likelihood.restricted import (
     ConditionalLikelihood,
     ExactLikelihood,
     natural_parameters,
 )
 from nk_engine.fitting.ordering import NOBODY, cluster_sets, conditioning_sets
-from nk_engine.kriging.covariance import KERNELS, Covariance
 from tests.fitting.fields import dense_matrix, dense_restricted, structure
 
 

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
+from nk_engine.covariance.structures import Covariance, Structure
 from nk_engine.kriging import posterior
-from nk_engine.kriging.covariance import Covariance, Structure
-from nk_engine.kriging.data import Observations
+from nk_engine.kriging.observations import Observations
 from nk_engine.kriging.pointwise import PointwisePredictor
 from nk_engine.kriging.posterior import covariances_within, error_covariance
 from tests import oracle

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from nk_engine.covariance.structures import Covariance, Structure
 from nk_engine.kriging.committees import CommitteePredictor
-from nk_engine.kriging.covariance import Covariance, Structure
-from nk_engine.kriging.data import Observations, TrendEstimate
 from nk_engine.kriging.full import FullPredictor
+from nk_engine.kriging.observations import Observations, TrendEstimate
 from nk_engine.kriging.pointwise import PointwisePredictor
 
 FOLDER = Path(__file__).parents[1] / "reference"

@@ -5,9 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from nk_engine.kriging.clusters import kmeans_clusters
-from nk_engine.kriging.covariance import KERNELS, Covariance, Structure
-from nk_engine.kriging.data import Observations
+from nk_engine.covariance.kernels import KERNELS
+from nk_engine.covariance.structures import Covariance, Structure
+from nk_engine.kriging.cluster_models import kmeans_clusters
+from nk_engine.kriging.observations import Observations
 from nk_engine.kriging.pointwise import PointwisePredictor
 from tests import oracle
 

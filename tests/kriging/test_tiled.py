@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from benchmarks.exactness import LAYOUTS, MODELS, compare
-from nk_engine.fitting.gls import estimate_trend
-from nk_engine.kriging.covariance import Covariance, Structure
-from nk_engine.kriging.data import Observations
+from nk_engine.covariance.structures import Covariance, Structure
+from nk_engine.fitting.trend_estimate import estimate_trend
 from nk_engine.kriging.full import FullPredictor
+from nk_engine.kriging.observations import Observations
 from nk_engine.kriging.tiled import TiledPredictor
 from tests import oracle
 

@@ -11,7 +11,9 @@ import pytest
 from matplotlib.image import imread
 
 from nk_engine import NestedKriging, Variogram
-from nk_engine.workflow import checks, reporting
+from nk_engine.messages import as_keywords
+from nk_engine.report import assembly as reporting
+from nk_engine.validation import checks
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore::nk_engine.KrigingWarning")
 MODEL = {"kernel": "matern32", "sill": 1.0, "lengthscale": 150.0, "nugget": 0.01}
@@ -92,7 +94,7 @@ def test_a_report_is_whole_and_self_contained_and_keeps_text_as_text(report):
     assert "script" not in dict(page.tags) and "url(" not in page.text and "\x07" not in page.text
     assert f"Kriging report: {name}" in page.text and rock[:-1] in page.text
     for words in ("(chosen)", "Standard error", "nkrige grid POINTS", *model.notes_[:1]):
-        assert words.replace("\x07", "\ufffd") in page.text
+        assert words.replace("\x07", "\ufffd") in as_keywords(page.text)
     assert f"{model.cross_validate().rmse:.3g}" in page.text
 
 

@@ -2,9 +2,9 @@ from dataclasses import replace
 
 import pytest
 
-from nk_engine.report.evidence import Check, Evidence, Reach
+from nk_engine.report.number_text import beside, distance, number, percent
 from nk_engine.report.verdict import judge
-from nk_engine.report.wording import beside, distance, number, percent
+from nk_engine.validation.evidence import Check, Evidence, Reach
 
 SOUND = Check(500, 1.0, 0.8, 0.0, 0.56, cover95=0.95, z_rms=1.0, cover50=0.5, baseline=3.0)
 EVEN, LINES = Reach("m", 50, 50, 400, 0.02), Reach("m", 5, 50, 400, 0.02)

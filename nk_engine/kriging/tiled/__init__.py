@@ -1,5 +1,5 @@
 """Nested Kriging with sub-models that are fixed within a tile: near-linear cost at any size."""
 
-from .predictor import TiledPredictor
+from nk_engine.kriging.tiled.predictor import TiledPredictor
 
 __all__ = ["TiledPredictor"]

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..data import Floats, Integers
-from ..lanes import compiled, inner
-from .tiles import ROOT_LOWER, ROOT_UPPER, Tiles
+from nk_engine.arrays import Floats, Integers
+from nk_engine.covariance.lanes import compiled, inner
+from nk_engine.kriging.tiled.tiles import ROOT_LOWER, ROOT_UPPER, Tiles
 
 # Targets that follow one another usually lie together, and can share one search of the tree.
 _RUN, _TILES_IN_A_RUN = 16, 24
@@ -65,7 +65,8 @@ def home_tiles(tiles: Tiles, positions: Floats) -> Shares:
 @inner
 def _tiles_near(tiles: Tiles, box: Floats, limit: int, stack: Integers, near: Integers) -> int:
     """List in `near` the tiles that may have weight in `box`, giving up after `limit`."""
-    child, cut_axis, _, _, outer_lower, outer_upper = tiles
+    child, cut_axis = tiles.child, tiles.axis
+    outer_lower, outer_upper = tiles.outer_lower, tiles.outer_upper
     stack[0] = 0
     waiting, count = 1, 0
     while waiting and count <= limit:
@@ -90,7 +91,7 @@ def _find(
     tiles: Tiles, positions: Floats, found: Shares, box: Floats, stack: Integers, near: Integers
 ) -> int:
     """List (tile, target, fraction) by target, and count each tile's targets. −1: out of room."""
-    _, _, _, upper, outer_lower, outer_upper = tiles
+    upper, outer_lower, outer_upper = tiles.upper, tiles.outer_lower, tiles.outer_upper
     found_tiles, counts, targets, fractions = found
     pairs, start, run = 0, 0, _RUN
     while start < len(positions):

@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..data import Floats, Integers
-from ..hierarchy import LEAF_POINTS, Hierarchy
-from ..lanes import WIDTH, compiled, inlined, inner
-from .tiles import BAND, MARGIN, SPARSE_BAND, Tiles
+from nk_engine.arrays import Floats, Integers
+from nk_engine.covariance.lanes import WIDTH, compiled, inlined, inner
+from nk_engine.kriging.hierarchy import LEAF_POINTS, Hierarchy
+from nk_engine.kriging.tiled.tiles import BAND, MARGIN, SPARSE_BAND, Tiles
 
 # The nearest sub-models, which a tile keeps without asking what they add: at least CORE, and
 # at least RING beyond the points where it has weight, which might fall between its probes.

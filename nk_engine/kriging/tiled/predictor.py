@@ -8,17 +8,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..covariance import Covariance
-from ..data import Floats, Observations, Prediction, TrendEstimate, Weights
-from ..repeats import total_noise
-from ..trend import drift_variance, with_trend
-from .batch import Batch
-from .blend import Shares, home_tiles, share_targets
-from .neighbourhoods import choose_efforts, find_neighbourhoods
-from .probes import place_probes
-from .survey import pool_survey
-from .system import Sites
-from .tiles import build_tiles
+from nk_engine.arrays import Floats
+from nk_engine.covariance.structures import Covariance
+from nk_engine.kriging.drift import drift_variance, with_trend
+from nk_engine.kriging.observations import Observations, Prediction, TrendEstimate, Weights
+from nk_engine.kriging.repeats import total_noise
+from nk_engine.kriging.tiled.blend import Shares, home_tiles, share_targets
+from nk_engine.kriging.tiled.neighbourhoods import choose_efforts, find_neighbourhoods
+from nk_engine.kriging.tiled.pooled_readings import pool_survey
+from nk_engine.kriging.tiled.probes import place_probes
+from nk_engine.kriging.tiled.tile_batch import Batch
+from nk_engine.kriging.tiled.tile_system import Sites
+from nk_engine.kriging.tiled.tiles import build_tiles
 
 _TILES_IN_A_BATCH = 128
 _TILES_IN_A_JOB = 400

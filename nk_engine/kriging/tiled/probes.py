@@ -7,9 +7,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..data import Floats
-from ..lanes import WIDTH
-from .survey import Frame
+from nk_engine.arrays import Floats
+from nk_engine.covariance.lanes import WIDTH
+from nk_engine.kriging.tiled.pooled_readings import Frame
 
 
 def place_probes(

@@ -6,9 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..data import Floats
-from ..kernels import fill_lanes
-from ..lanes import (
+from nk_engine.arrays import Floats
+from nk_engine.covariance.lanes import (
     WIDTH,
     Lanes,
     aligned_zeros,
@@ -21,8 +20,9 @@ from ..lanes import (
     spread,
     store,
 )
-from .neighbourhoods import Neighbourhoods
-from .system import (
+from nk_engine.covariance.matrices import fill_lanes
+from nk_engine.kriging.tiled.neighbourhoods import Neighbourhoods
+from nk_engine.kriging.tiled.tile_system import (
     Sites,
     System,
     copy_position,
@@ -122,8 +122,9 @@ def _add_sub_model(
 
     Any loadings would give a valid sub-model; good ones let fewer sub-models do.
     """
-    starts, point, owner, loading, scaled, _, block, by_model = system
-    _, sums, small, probed, _, _, among = scratch
+    starts, point, owner, loading = system.starts, system.point, system.owner, system.loading
+    scaled, block, by_model = system.scaled, system.by_member, system.by_model
+    sums, small, probed, among = scratch.sums, scratch.small, scratch.probed, scratch.among
     zero, first = starts[0], starts[count]
     size = nearby.starts[model + 1] - nearby.starts[model]
     last = starts[count + 1] = first + size
@@ -211,7 +212,7 @@ def _measure_gains(
 
     A cluster is judged as if all its readings lay at its nearest point.
     """
-    places, sums, _, probed, _, gains, _ = scratch
+    places, sums, probed, gains = scratch.places, scratch.sums, scratch.probed, scratch.gains
     by_model, zero = system.by_model, system.starts[0]
     for lane in range(lanes):
         copy_position(sites.scaled, nearby.members[nearby.starts[start + lane]], places, lane)

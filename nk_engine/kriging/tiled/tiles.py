@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..data import Floats, Integers
-from ..hierarchy import Hierarchy
-from ..lanes import compiled, inner
+from nk_engine.arrays import Floats, Integers
+from nk_engine.covariance.lanes import compiled, inner
+from nk_engine.kriging.hierarchy import Hierarchy
 
 # A tile is halved while it holds more than CAPACITY points, once grown by its margin on each side.
 # Its weight fades over its band, both inside and outside each edge. Both are fractions of a side.

@@ -1,0 +1,1 @@
+"""Kernels, the structures built from them, and their spectra."""

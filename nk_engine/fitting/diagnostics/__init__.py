@@ -1,0 +1,1 @@
+"""What the readings say of a covariance, for the user's eyes."""

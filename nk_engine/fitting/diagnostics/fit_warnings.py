@@ -1,0 +1,152 @@
+"""What a fitted model says about the data that the user should hear."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from nk_engine.fitting.held_parts import holds_length
+from nk_engine.fitting.likelihood.restricted import ERROR_FACTOR, Likelihood
+from nk_engine.fitting.scaled_readings import Survey
+from nk_engine.fitting.search.candidates import Search, dispersion
+from nk_engine.fitting.search.family import LONGEST_RANGE, Family
+from nk_engine.fitting.search.optimise import Optimum, maximise
+from nk_engine.fitting.search.starting_models import imitation
+from nk_engine.messages import Notes
+from nk_engine.options.variogram import Variogram
+
+_FEW_POINTS = 20
+_HEAVY_TAILS = 15.0
+_EXTREME_ANISOTROPY = 0.1
+# A gain in log-likelihood that rightly stated errors seldom give by chance.
+_EVIDENCE_ON_ERRORS = 4.0
+# Ratio of standard deviations from which stated errors, or held values, are plainly wrong.
+_PLAINLY = 1.6
+
+
+def diagnose(
+    survey: Survey,
+    search: Search,
+    likelihood: Likelihood,
+    fit: Optimum,
+    held: Variogram,
+    notes: Notes,
+) -> None:
+    """`fit` is the `search`'s winner, refined on `likelihood`. All are in the survey's units."""
+    count, residuals = len(survey.data), fit.evaluation.residuals
+    scatter = math.sqrt(
+        residuals @ residuals / max(len(residuals) - survey.data.design.shape[1], 1)
+    )
+    some_held = holds_length(held) or held.sill is not None or held.nugget is not None
+    if count < _FEW_POINTS:
+        notes.warn(
+            f"{count} distinct readings say little about the variogram, so the map's variance is "
+            "a rough guide. If you know the field, give --range, --sill and --nugget."
+        )
+    elif some_held and not 1 / _PLAINLY < scatter < _PLAINLY:
+        notes.warn(
+            f"The given model does not suit the data: its prediction errors are {scatter:.2g} "
+            "times what it expects. Check the units of --sill and --nugget (variances) and of "
+            "--range, or leave them out to have them fitted."
+        )
+    elif not search.structured:
+        notes.warn(
+            "The values show no spatial structure"
+            + (" under the given model" if some_held else "")
+            + ": near readings are no more alike than far ones, so the map says little beyond "
+            "the trend. The points may be too far apart, or a few extreme values may hide the "
+            "pattern (see --transform and --nodata)."
+        )
+    else:
+        _check_bounds(fit, held, notes)
+    check_tails(fit, notes)
+    if survey.data.error_variance.any():
+        _check_errors(survey, search, likelihood, fit, held, notes)
+
+
+def check_tails(fit: Optimum, notes: Notes) -> None:
+    if dispersion(fit.evaluation.residuals) > _HEAVY_TAILS:
+        notes.info(
+            "A few readings differ from their neighbours far more than the rest do. One variogram "
+            "serves the whole map, so the variance is too small near them and too large elsewhere."
+        )
+
+
+def _check_bounds(fit: Optimum, held: Variogram, notes: Notes) -> None:
+    for each in fit.covariance.structures:
+        if not holds_length(held) and each.range * math.sqrt(each.anisotropy) > LONGEST_RANGE / 6:
+            notes.info(
+                "The variogram does not level off within the survey: its range is many times the "
+                "survey's width, and only describes a steady rise. Predictions between the points "
+                "are sound; beyond them a --trend may serve better."
+            )
+        if held.anisotropy is None and each.anisotropy < _EXTREME_ANISOTROPY:
+            notes.warn(
+                f"The fitted anisotropy is extreme ({1 / each.anisotropy:.0f} to 1, along "
+                f"{each.azimuth:.0f}°). Offsets between survey lines can cause this: level the "
+                "lines, or give --anisotropy."
+            )
+
+
+def _check_errors(
+    survey: Survey,
+    search: Search,
+    likelihood: Likelihood,
+    fit: Optimum,
+    held: Variogram,
+    notes: Notes,
+) -> None:
+    evaluation, stated = fit.evaluation, float(survey.data.error_variance.mean())
+    chance = dispersion(evaluation.residuals)
+    if held.nugget is None and fit.covariance.nugget > (_PLAINLY**2 - 1) * stated:
+        # The nugget's logarithm is the last free parameter. A loose nugget is only the prior's.
+        if np.linalg.pinv(fit.curvature)[-1, -1] * chance < 0.35**2:
+            notes.warn(
+                "The stated errors look too small: readings scatter by about "
+                f"{math.sqrt(1 + fit.covariance.nugget / stated):.1f} times as much, from noise or "
+                "from detail finer than their spacing. The nugget takes up the rest. If that is a "
+                "surprise, check --error-type."
+            )
+        return
+    slope = evaluation.gradient[ERROR_FACTOR]
+    settled = slope**2 < 0.5 * chance * evaluation.information[ERROR_FACTOR, ERROR_FACTOR]
+    if held.nugget is None and (settled or slope > 0):
+        return
+    scaled = _fit_with_scaled_errors(search, likelihood, fit, held)
+    gain = scaled.evaluation.value - evaluation.value
+    # With the nugget held, a structure too short to link two points does the nugget's work.
+    unseen = sum(each.sill for each in fit.covariance.structures if each.range < search.spacing)
+    if gain < _EVIDENCE_ON_ERRORS * chance and unseen < (_PLAINLY**2 - 1) * stated:
+        return
+    variance = scaled.family.error_factor(scaled.vector) * stated
+    variance += sum(s.sill for s in scaled.covariance.structures if s.range < search.spacing)
+    ratio = math.sqrt(
+        (variance + (scaled.covariance.nugget if held.nugget is None else 0)) / stated
+    )
+    if ratio < 1 / _PLAINLY:
+        notes.warn(
+            f"The stated errors look too large: readings scatter by only about {ratio:.2g} times "
+            "as much, so the map is smoother than it need be. Check --error-type and their unit."
+        )
+    elif ratio > _PLAINLY and held.nugget is not None:
+        notes.warn(
+            f"The stated errors look too small: readings scatter by about {ratio:.1f} times as "
+            "much. Check --error-type, or leave out --nugget so that it can take up the rest."
+        )
+
+
+def _fit_with_scaled_errors(
+    search: Search, likelihood: Likelihood, fit: Optimum, held: Variogram
+) -> Optimum:
+    """Errors that are too large make a field look smooth, so the exponential is tried again."""
+    form = fit.family.form
+    trials = {form: fit.covariance}
+    if held.kernel is None and "exponential" not in form.kernels:
+        rough = form._replace(kernels=("exponential",))
+        trials[rough] = imitation(fit.covariance, rough.kernels, search.spacing, search.usual_error)
+    fits = [
+        maximise(likelihood, Family(each, held, scale_errors=True), start, 0.1)
+        for each, start in trials.items()
+    ]
+    return max(filter(None, fits), key=lambda each: each.height, default=fit)

@@ -1,0 +1,1 @@
+"""Likelihoods of a covariance, with their derivatives."""

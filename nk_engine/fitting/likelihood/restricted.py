@@ -1,0 +1,180 @@
+"""The restricted log-likelihood of a covariance, with its gradient and information.
+
+Derivatives are by the parameters of `natural_parameters`. The last of the data `columns` holds
+the values, and those before it the trend functions.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from scipy.linalg import blas, lapack
+
+from nk_engine.arrays import Floats, Integers
+from nk_engine.covariance.lanes import WIDTH, aligned_zeros
+from nk_engine.covariance.structures import Covariance
+from nk_engine.fitting.likelihood.conditionals import (
+    FIRST_COLUMN,
+    JITTER,
+    in_batches,
+    metrics,
+    scratch_for,
+)
+from nk_engine.fitting.likelihood.derivatives import correlate, differentiate
+from nk_engine.fitting.ordering import Mapper
+
+ERROR_FACTOR = 1  # Its place among the natural parameters.
+_BATCHES_IN_CHUNK = 32
+
+
+class Evaluation(NamedTuple):
+    """`residuals` are the terms' standardised prediction errors."""
+
+    value: float
+    gradient: Floats
+    information: Floats
+    residuals: Floats
+
+
+class Likelihood(Protocol):
+    dimension: int
+    points: Integers
+    """The rows whose density is counted."""
+
+    def __call__(
+        self, covariance: Covariance, shapes: int, error_factor: float = 1.0
+    ) -> Evaluation | None:
+        """None if the covariance matrix cannot be factorised."""
+
+
+def natural_parameters(
+    covariance: Covariance, dimension: int, shapes: int, error_factor: float = 1.0
+) -> Floats:
+    """The nugget, a factor on the errors, and each structure's sill and `shapes` metric factors."""
+    structures = np.column_stack([covariance.sills, metrics(covariance, dimension)[:, :shapes]])
+    return np.concatenate([[covariance.nugget, error_factor], structures.ravel()])
+
+
+def _restrict(white: Floats) -> tuple[float, Floats, Floats]:
+    """From whitened columns: the log-density less the factor's determinant, residuals, and Q.
+
+    The derivative of that log-density by the columns' matrix of inner products is −Q/2.
+    """
+    gram = white.T @ white
+    trends = len(gram) - 1
+    information = gram[:-1, :-1] * (1 + 1e-13 * np.eye(trends)) + 1e-200 * np.eye(trends)
+    inverse = np.linalg.inv(information)
+    contrast = np.append(-inverse @ gram[:-1, -1], 1.0)
+    residuals = white @ contrast
+    form = np.outer(contrast, contrast)
+    form[:-1, :-1] += inverse
+    constant = (len(white) - trends) * math.log(2 * math.pi)
+    value = -0.5 * (residuals @ residuals + np.linalg.slogdet(information)[1] + constant)
+    return float(value), residuals, form
+
+
+class ConditionalLikelihood:
+    """The product of the densities of each set's last point, given the others (Vecchia 1988)."""
+
+    def __init__(
+        self, coords: Floats, errors: Floats, columns: Floats, sets: Integers, mapper: Mapper = map
+    ) -> None:
+        self.dimension = coords.shape[1]
+        self.points = sets[:, -1]
+        self._mapper = mapper
+        # Chunks never depend on the number of threads, so neither do the sums.
+        step = _BATCHES_IN_CHUNK * WIDTH
+        self._chunks = [
+            in_batches(coords, errors, columns, sets[start : start + step])
+            for start in range(0, len(sets), step)
+        ]
+
+    def __call__(
+        self, covariance: Covariance, shapes: int, error_factor: float = 1.0
+    ) -> Evaluation | None:
+        metric = metrics(covariance, self.dimension)
+        noise = covariance.nugget + JITTER * covariance.sill
+        model = covariance.kernel_codes, covariance.sills, metric, noise, error_factor, shapes
+        count = 2 + len(metric) * (1 + shapes)
+        _, rows, members, _ = self._chunks[0].shape
+        columns = rows - FIRST_COLUMN
+
+        def work(batches: Floats) -> tuple[Floats, Floats, Floats]:
+            lasts = np.empty((len(batches), count + columns + 1, WIDTH))
+            crossed = np.empty((len(batches), count, columns, WIDTH))
+            information = np.zeros((count, count, WIDTH))
+            vectors = aligned_zeros(count + columns + 1, members, WIDTH)
+            scratch = scratch_for(members, len(metric))
+            differentiate(*model, batches, scratch, vectors, lasts, crossed, information)
+            return lasts, crossed, information.sum(axis=2)
+
+        parts = list(zip(*self._mapper(work, self._chunks), strict=True))
+        lasts = np.concatenate(parts[0]).transpose(1, 0, 2).reshape(count + columns + 1, -1)
+        if not np.isfinite(lasts).all():
+            return None
+        terms = len(self.points)
+        own, white = lasts[:count], lasts[count:-1]
+        value, residuals, form = _restrict(white[:, :terms].T)
+        pulled = form @ white
+        in_lanes = pulled.reshape(columns, -1, WIDTH).transpose(1, 0, 2)
+        gradient = np.einsum("bpcl,bcl->p", np.concatenate(parts[1]), in_lanes)
+        gradient -= 0.5 * own[:, :terms] @ (1 + (pulled * white).sum(axis=0)[:terms])
+        upper = sum(parts[2])
+        information = upper + np.triu(upper, 1).T - 0.5 * own @ own.T
+        return Evaluation(value + np.log(lasts[-1, :terms]).sum(), gradient, information, residuals)
+
+
+class ExactLikelihood:
+    """From the whole matrix. Its information is the average information (Gilmour et al. 1995)."""
+
+    def __init__(self, coords: Floats, errors: Floats, columns: Floats) -> None:
+        self.dimension = coords.shape[1]
+        self.points = np.arange(len(coords))
+        self._errors, self._columns = errors, columns
+        first, second = np.tril_indices(len(coords))
+        self._pairs, self._diagonal = len(first), np.flatnonzero(first == second)
+        steps = [axis[first] - axis[second] for axis in coords.T]
+        self._products = np.zeros((self.dimension + 1, -(-len(first) // WIDTH) * WIDTH))
+        products = [sum(step**2 for step in steps), steps[0] ** 2, steps[0] * steps[1]]
+        self._products[:, : self._pairs] = products + [steps[1] ** 2] * (self.dimension == 3)
+
+    def __call__(
+        self, covariance: Covariance, shapes: int, error_factor: float = 1.0
+    ) -> Evaluation | None:
+        # A lower triangle stored by rows is what LAPACK calls an upper one, packed.
+        count, pairs, products = len(self.points), self._pairs, self._products[:shapes]
+        slopes = metrics(covariance, self.dimension)[:, :shapes] @ products
+        values = np.empty_like(slopes)
+        for kernel, value, slope in zip(covariance.kernel_codes, values, slopes, strict=True):
+            correlate(kernel, value, slope)
+        packed = (covariance.sills @ values)[:pairs]
+        packed[self._diagonal] += (
+            error_factor * self._errors + covariance.nugget + JITTER * covariance.sill
+        )
+        factor, failed = lapack.dpotrf(lapack.dtpttr(count, packed)[0], overwrite_a=True)
+        if failed:
+            return None
+        white = lapack.dtrtrs(factor, self._columns, trans=1)[0]
+        value, residuals, form = _restrict(white)
+        value -= np.log(factor.diagonal()).sum()
+        solved = lapack.dtrtrs(factor, white)[0]
+        dual = lapack.dtrtrs(factor, residuals)[0]
+
+        # The gradient is half the sum of (C⁻¹ columns Q columns' C⁻¹ − C⁻¹) × dC over all entries.
+        inverse = lapack.dpotri(factor)[0]
+        spent = blas.dgemm(1.0, solved @ form, solved, -1.0, inverse, trans_b=1, overwrite_c=1)
+        pull = lapack.dtrttp(spent)[0]
+        pull[self._diagonal] /= 2
+        gradient = [pull[self._diagonal].sum(), pull[self._diagonal] @ self._errors]
+        moved = [dual, dual * self._errors]
+        for sill, value_row, slope in zip(covariance.sills, values, slopes, strict=True):
+            changes = [(1.0, value_row), *((sill, slope * product) for product in products)]
+            for factor_on_change, change in changes:
+                gradient.append(factor_on_change * (pull @ change[:pairs]))
+                moved.append(blas.dspmv(count, factor_on_change, change[:pairs], dual))
+        vectors = lapack.dtrtrs(factor, np.array(moved).T, trans=1)[0]
+        basis = np.linalg.qr(white[:, :-1])[0]
+        vectors -= basis @ (basis.T @ vectors)
+        return Evaluation(value, np.array(gradient), 0.5 * vectors.T @ vectors, residuals)

@@ -1,0 +1,140 @@
+"""GIS layers, through GDAL, and Parquet files."""
+
+from __future__ import annotations
+
+import warnings
+from typing import Any, Literal
+
+import pandas as pd
+
+from nk_engine.io.tables.column_names import find_name, suggestions
+from nk_engine.io.tables.sources import Source, check_size, reading
+from nk_engine.messages import InputError, Notes
+from nk_engine.wording import listed, quoted, reason
+
+Shape = Literal["Point", "Polygon"]
+
+
+def read_layer(source: Source, wanted: Shape, encoding: str | None, notes: Notes) -> pd.DataFrame:
+    """A GeoDataFrame, or a DataFrame if the layer has no geometry."""
+    name = source.path.name
+    with reading(source.path), warnings.catch_warnings(record=True) as said:
+        warnings.simplefilter("always")
+        if source.format == "parquet":
+            return _read_parquet(source)
+        import pyogrio
+
+        _check_shapefile(source)
+        shapes = layer_shapes(source)
+        layer = _choose(shapes, source, wanted)
+        if len(shapes) > 1 and source.layer is None:
+            notes.info(f"{name}: reading the layer {quoted(layer)}.")
+        address = _address(source)
+        if source.path.suffix.lower() in (".gpkg", ".shp", ".fgb"):  # these store their count
+            check_size(pyogrio.read_info(address, layer=layer)["features"], name)
+        is_shapefile = (source.member or name).lower().endswith((".shp", ".dbf"))
+        frame = pyogrio.read_dataframe(
+            address, layer=layer, encoding=encoding if is_shapefile else None
+        )
+    _check_geojson(source, len(frame), notes)
+    for warning in said:
+        if issubclass(warning.category, RuntimeWarning):  # GDAL's own
+            notes.warn(f"{name}: {reason(Exception(warning.message))}.")
+    return frame
+
+
+def layer_shapes(source: Source) -> dict[str, str]:
+    """The geometry type of each layer: "" if it has no geometry, "Empty" if no features."""
+    import pyogrio
+
+    address = _address(source)
+    shapes = {}
+    layers = pyogrio.list_layers(address)
+    for layer, declared in layers:
+        shapes[layer] = declared or ""
+        if declared and (len(layers) > 1 or declared.startswith(("Unknown", "Geometry"))):
+            first = pyogrio.read_dataframe(address, layer=layer, columns=[], max_features=100)
+            found = " ".join(sorted(set(first.geom_type.dropna())))
+            shapes[layer] = found or (declared if len(first) else "Empty")
+    return shapes
+
+
+def parquet_shape(source: Source) -> str:
+    import json
+
+    import pyarrow.parquet
+
+    metadata = pyarrow.parquet.read_schema(source.path).metadata or {}
+    if b"geo" not in metadata:
+        return ""
+    geo = json.loads(metadata[b"geo"])
+    declared = geo["columns"][geo["primary_column"]].get("geometry_types")
+    return " ".join(declared or set(_read_parquet(source).geom_type.dropna()))
+
+
+def _address(source: Source) -> str:
+    path = source.path.absolute().as_posix()
+    if source.member is not None:
+        return f"/vsizip/{{{path}}}/{source.member}"
+    if source.path.suffix.lower() == ".gz":
+        return f"/vsigzip/{path}"
+    # pyogrio takes "!" for the end of an archive's name, unless the path is in GDAL's own form.
+    return f"/vsisubfile/0,{path}" if "!" in path else path
+
+
+def _choose(shapes: dict[str, str], source: Source, wanted: Shape) -> str:
+    name = source.path.name
+    how = "--layer" if wanted == "Point" else f'"{name}|layername=NAME"'
+    if source.layer is not None:
+        layer = find_name(source.layer, list(shapes))
+        if layer is None:
+            hint = suggestions(source.layer, list(shapes), "layer")
+            raise InputError(f"{name} has no layer {quoted(source.layer)} for {how}. {hint}")
+        return layer
+    fitting = [layer for layer, shape in shapes.items() if wanted in shape]
+    candidates = fitting or [layer for layer, shape in shapes.items() if shape != "Empty"]
+    if len(candidates) == 1:
+        return candidates[0]
+    if not candidates:
+        raise InputError(f"{name} holds no features. Export it again.")
+    count = "several" if fitting else "no"
+    raise InputError(
+        f"{name} has {count} {wanted.lower()} layers; it holds {listed(candidates)}. "
+        f"Choose one with {how}."
+    )
+
+
+def _check_shapefile(source: Source) -> None:
+    if source.path.suffix.lower() == ".shp" and not any(
+        source.path.with_suffix(suffix).exists() for suffix in (".shx", ".SHX")
+    ):
+        raise InputError(
+            f"{source.path.name} lacks its .shx file. A Shapefile is several files (.shp, .shx, "
+            ".dbf, .prj): copy them all into one folder."
+        )
+
+
+def _check_geojson(source: Source, features: int, notes: Notes) -> None:
+    """GDAL passes over a malformed feature without a word."""
+    if source.path.suffix.lower() in (".geojson", ".json"):
+        text = source.path.read_bytes()
+        written = min(text.count(key) for key in (b'"geometry"', b'"properties"', b'"coordinates"'))
+        if written > features:
+            notes.warn(
+                f"{source.path.name} seems to hold {written:,} features, but only {features:,} "
+                'can be read. Check that each has "type": "Feature".'
+            )
+
+
+def _read_parquet(source: Source) -> Any:
+    import pyarrow.parquet
+
+    metadata = pyarrow.parquet.read_metadata(source.path)
+    check_size(metadata.num_rows, source.path.name)
+    if b"geo" not in (metadata.metadata or {}):
+        frame = pd.read_parquet(source.path)
+    else:
+        import geopandas
+
+        frame = geopandas.read_parquet(source.path)
+    return frame.reset_index(drop=not any(frame.index.names))

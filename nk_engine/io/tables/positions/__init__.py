@@ -1,0 +1,1 @@
+"""From cells and geometries to positions in a CRS."""

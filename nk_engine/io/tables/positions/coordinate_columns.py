@@ -1,0 +1,198 @@
+"""Positions from the columns of a table."""
+
+from __future__ import annotations
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+from nk_engine.io.tables.column_names import axis_of, coordinate_pairs, loose
+from nk_engine.io.tables.point_table import PointTable
+from nk_engine.io.tables.positions.angles import read_angle, read_grid_reference
+from nk_engine.io.tables.values.cell_text import Kind
+from nk_engine.io.tables.values.class_labels import as_labels
+from nk_engine.io.tables.values.number_columns import as_text, distinct, is_typed, read_cells
+from nk_engine.messages import InputError, Notes
+from nk_engine.wording import counted, listed, quoted
+
+_COMPASS = ("EW", "NS")
+_HEMISPHERE = re.compile(r"hemi|^(n/?s|e/?w)|^(gps)?(lat|lon).*(dir|ref|hem|ns|ew|ind)")
+_ROWS_EXAMINED = 200
+
+
+class Positions(NamedTuple):
+    xy: np.ndarray
+    in_degrees: bool
+    """Whether names or notation say longitude and latitude."""
+    columns: tuple[str, str] | None = None
+
+
+def choose_columns(table: PointTable, want_plane: bool, notes: Notes) -> tuple[str, str] | None:
+    """The coordinate columns: those that were named, else those with usual names."""
+    names = list(table.frame.columns)
+    x, y = (given and table.column(given) for given in (table.options.x, table.options.y))
+    if x and y:
+        if x == y:
+            raise InputError(f"--x and --y both name {quoted(x)}. Give two different columns.")
+        return x, y
+    pairs = [(names[pair.x], names[pair.y], pair.family) for pair in coordinate_pairs(names)]
+    pairs = [pair for pair in pairs if x in (None, "", pair[0]) and y in (None, "", pair[1])]
+    if not pairs:
+        if x or y:
+            raise InputError("Name both coordinate columns, with --x and --y.")
+        return None
+    if len(pairs) == 1:
+        return pairs[0][:2]
+    filled = [min(_count_filled(table, name) for name in pair[:2]) for pair in pairs]
+    pairs = [pair for pair, count in zip(pairs, filled, strict=True) if count >= max(filled) / 2]
+    pairs = [pair for pair in pairs if (pair[2] != "degrees") == want_plane] or pairs
+    first = pairs[0]
+    for other in pairs[1:]:
+        if not _same_positions(table, first[:2], other[:2]):
+            raise InputError(
+                f"{table.name} has coordinates in {listed(first[:2])} and different ones in "
+                f"{listed(other[:2])}. Choose with --x and --y."
+            )
+    notes.info(
+        f"{table.name} has several pairs of coordinates; {quoted(first[0])} and "
+        f"{quoted(first[1])} are used. Choose others with --x and --y."
+    )
+    return first[:2]
+
+
+def _count_filled(table: PointTable, name: str) -> int:
+    kinds = read_cells(table.series(name), table.style).kinds
+    return int(np.count_nonzero((kinds != Kind.BLANK) & (kinds != Kind.WORD)))
+
+
+def _same_positions(table: PointTable, first: tuple[str, str], second: tuple[str, str]) -> bool:
+    try:
+        one, other = (read_positions(table, pair, Notes()).xy for pair in (first, second))
+    except InputError:
+        return False
+    return bool(np.allclose(one, other, rtol=1e-6, atol=0, equal_nan=True))
+
+
+def read_positions(table: PointTable, columns: tuple[str, str], notes: Notes) -> Positions:
+    meanings = [axis_of(name) for name in columns]
+    named_degrees = all(meaning and meaning[0] == "degrees" for meaning in meanings)
+    if [meaning and meaning[1] for meaning in meanings] == [1, 0] and named_degrees:
+        notes.warn(
+            f"--x is {quoted(columns[0])} and --y is {quoted(columns[1])}, which look swapped: "
+            "--x is the longitude and --y the latitude. They are used as given."
+        )
+    axes = [_read_axis(table, columns, axis, notes) for axis in (0, 1)]
+    xy = np.column_stack([values for values, _, _ in axes])
+    for axis, (_, garbled, _) in enumerate(axes):
+        # With no number in the other coordinate either, the row is a remark and not a point.
+        rows = garbled[~np.isnan(xy[garbled, 1 - axis])] if np.isfinite(xy).any() else garbled
+        if len(rows):
+            raise InputError(
+                f"{table.subject(columns[axis])}: {table.cite(columns[axis], rows[0])} is not a "
+                f"coordinate ({counted(len(rows), 'such cell')}). Correct or empty it. "
+                "Angles are written like 46.548 or 46°32'52.6\"N."
+            )
+    if named_degrees:
+        _add_minutes(table, columns, xy, notes)
+        _apply_compass_columns(table, columns, xy, notes)
+    else:
+        _warn_of_zones(table, notes)
+    return Positions(xy, named_degrees or all(angles for _, _, angles in axes), columns)
+
+
+def _read_axis(
+    table: PointTable, columns: tuple[str, str], axis: int, notes: Notes
+) -> tuple[np.ndarray, np.ndarray, bool]:
+    """The values, the rows that cannot be read, and whether any is written as an angle."""
+    name = columns[axis]
+    series = table.series(name)
+    cells = read_cells(series, table.style)
+    _refuse_other_header(table, np.flatnonzero(cells.kinds == Kind.WORD))
+    has_angles = "°" in cells.units
+    cells.units -= {"°"}
+    if (axis_of(name) or ("",))[0] == "degrees":  # 46,548 degrees are never 46548
+        cells.without_thousands()
+    values = table.settled(name, cells, notes)
+    odd = np.flatnonzero(np.isin(cells.kinds, (Kind.GARBLED, Kind.BELOW, Kind.ABOVE)))
+    if not len(odd):
+        return values, odd, has_angles
+    texts, which = distinct(as_text(series.iloc[odd]))
+    angles = [read_angle(text) or read_grid_reference(text) for text in texts]
+    if any(angle and angle.compass and angle.compass not in _COMPASS[axis] for angle in angles):
+        raise InputError(
+            f"{table.subject(name)} holds {('latitudes', 'longitudes')[axis]}, going by its "
+            f"compass letters, so the coordinates look swapped. Pass --x {quoted(columns[1])} "
+            f"--y {quoted(columns[0])}."
+        )
+    values[odd] = np.array([angle.value if angle else np.nan for angle in angles])[which]
+    has_angles |= any(angle and abs(angle.value) <= 360 for angle in angles)
+    return values, odd[np.isnan(values[odd])], has_angles
+
+
+def _add_minutes(table: PointTable, columns: tuple[str, str], xy: np.ndarray, notes: Notes) -> None:
+    """Field sheets often spread an angle over columns: lat_deg, lat_min, lat_sec."""
+    for axis, name in enumerate(columns):
+        degrees = xy[:, axis].copy()
+        if (degrees > np.floor(degrees)).any():
+            continue
+        stem = re.sub(r"\(?deg(rees?)?\)?$", "", loose(name))
+        for ending, per_degree in (r"m(in(utes?)?)?", 60), (r"s(ec(onds?)?)?", 3600):
+            pattern = re.compile(rf"{re.escape(stem)}\(?{ending}\)?")
+            part = next((c for c in table.frame.columns if pattern.fullmatch(loose(c))), None)
+            if part is None:
+                break
+            amount = table.settled(part, read_cells(table.series(part), table.style), notes)
+            if ((amount < 0) | (amount > 60)).any():
+                row = int(np.argmax((amount < 0) | (amount > 60)))
+                raise InputError(
+                    f"{table.subject(part)}: {table.cite(part, row)} is not between 0 and 60. "
+                    "Correct it, or give the coordinates in decimal degrees."
+                )
+            xy[:, axis] += np.copysign(amount / per_degree, degrees)
+            notes.info(f"{table.subject(part)} is added to the degrees in {quoted(name)}.")
+
+
+def _apply_compass_columns(
+    table: PointTable, columns: tuple[str, str], xy: np.ndarray, notes: Notes
+) -> None:
+    """GPS loggers write unsigned degrees, with N or S and E or W in columns of their own."""
+    names = list(table.frame.columns)
+    for place, name in enumerate(names):
+        unnamed = name == f"column{place + 1}" and names[place - 1] in columns
+        # The name must say so: wind and dip directions hold the same letters.
+        if is_typed(table.frame[name]) or not (unnamed or _HEMISPHERE.search(loose(name))):
+            continue
+        letters = np.array([(letter or "").upper() for letter in as_labels(table.frame[name])])
+        for axis, (positive, negative) in enumerate(zip("EN", "WS", strict=True)):
+            flipped = (letters == negative) & (xy[:, axis] > 0)
+            if flipped.any() and np.isin(letters, (positive, negative, "")).all():
+                xy[flipped, axis] *= -1
+                notes.info(f"{table.subject(name)} gives the hemisphere: {negative} is negative.")
+
+
+def _refuse_other_header(table: PointTable, rows: np.ndarray) -> None:
+    """Files joined end to end, with their columns in different orders."""
+    names = [loose(name) for name in table.frame.columns]
+    for row in rows[:_ROWS_EXAMINED].tolist():
+        cells = [loose(cell) for cell in table.frame.iloc[row].tolist()]
+        if sum(cell in names for cell in cells) >= 2 and cells != names:
+            raise InputError(
+                f"{table.name}, {table.describe_row(row)}: a second header starts a table with "
+                "other columns. Give all rows the same columns, under one header."
+            )
+
+
+def _warn_of_zones(table: PointTable, notes: Notes) -> None:
+    for name in table.frame.columns:
+        if loose(name) in ("zone", "utmzone", "mgazone", "gridzone"):
+            labels = set(as_labels(table.frame[name])) - {None}
+            pattern = r"(\d\d?) ?[C-X]" + ("" if loose(name) == "zone" else "?")
+            found = [re.fullmatch(pattern, label) for label in labels]
+            zones = sorted({int(zone[1]) for zone in found if zone})
+            if all(found) and len(zones) > 1:
+                notes.warn(
+                    f"{table.subject(name)} names the zones {listed(zones)}, but all coordinates "
+                    "are read as one system. If these are UTM zones, convert the points to one "
+                    "zone or to longitude and latitude first."
+                )

@@ -1,0 +1,1 @@
+"""Settings, the survey, the fitted field and its file."""

@@ -1,0 +1,1 @@
+"""A fitted field at points, on cells and over areas."""

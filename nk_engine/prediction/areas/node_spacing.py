@@ -1,0 +1,52 @@
+"""How finely an area must be sampled: by the model's ranges, and by the readings around it."""
+
+from __future__ import annotations
+
+import math
+
+from scipy.spatial import KDTree
+
+from nk_engine.arrays import Floats, Integers
+from nk_engine.geo.grid import Grid
+from nk_engine.geo.space import Space
+from nk_engine.model.field import Field
+
+# Nodes to the shortest range, and to the distance between readings.
+NODES_IN_A_RANGE, NODES_IN_A_SPACING = 6.0, 2.5
+# A structure with less of the sill than this has no say in the nodes' spacing.
+_NEGLIGIBLE = 0.01
+_NEIGHBOURS = 8
+_EARTH_RADIUS = 6_371_000.0
+
+
+def shortest_range(field: Field) -> float:
+    model = field.covariance
+    structures = [each for each in model.structures if each.sill >= _NEGLIGIBLE * model.sill]
+    return min(each.range * each.anisotropy for each in structures)
+
+
+def cell_sides(grid: Grid, space: Space) -> tuple[float, float]:
+    """A cell's nominal width and height in the unit of the model's lengths."""
+    scale = 1.0
+    if grid.crs is not None and grid.crs.axis_info and space.metres is not None:
+        scale = grid.crs.axis_info[0].unit_conversion_factor / space.metres
+        scale *= _EARTH_RADIUS if grid.crs.is_geographic else 1.0
+    return grid.cell_width * scale, grid.cell_height * scale
+
+
+class ReadingDensity:
+    """Measured as tiles measure it, with the long axis of any anisotropy shrunk to the short."""
+
+    def __init__(self, field: Field) -> None:
+        coords = field.predictor.observations.coords
+        fastest = max(field.covariance.structures, key=lambda each: each.sill / each.lengthscale)
+        self._shrink = fastest.scaling(coords.shape[1]).T * fastest.lengthscale * fastest.anisotropy
+        self._tree = KDTree(coords @ self._shrink, balanced_tree=False)
+
+    def count(self, coords: Floats, radius: float) -> Integers:
+        return self._tree.query_ball_point(coords @ self._shrink, radius, return_length=True)
+
+    def spacing(self, coords: Floats) -> Floats:
+        """The step of a lattice that is as dense as the readings near each place."""
+        distance = self._tree.query(coords @ self._shrink, k=[_NEIGHBOURS])[0][:, 0]
+        return distance * math.sqrt(math.pi / _NEIGHBOURS)

@@ -1,0 +1,134 @@
+"""From places to the layers that the user asked for, in the data's unit."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+
+import numpy as np
+
+from nk_engine.arrays import Booleans, Floats
+from nk_engine.kriging.observations import Prediction
+from nk_engine.model.field import Field
+from nk_engine.model.methods import announce_cost, seconds_a_target
+from nk_engine.options.outputs import Outputs
+from nk_engine.prediction.targets import TargetBuilder
+
+Layers = dict[str, Floats]
+# A block should end this soon, for progress to move and Ctrl-C to act.
+_BLOCK_SECONDS = 3.0
+
+
+class Evaluator:
+    """Predicts blocks of targets, from any number of threads.
+
+    `threads` is how many blocks are worth having in flight, and `block_targets` their best size.
+    """
+
+    def __init__(self, field: Field, outputs: Outputs, given: frozenset[str] = frozenset()) -> None:
+        self.field, self.outputs = field, outputs
+        self.targets = TargetBuilder(field, given)
+        self.predict: Callable[[Floats, Floats], Prediction] = field.predictor.predict
+        self.threads = field.runtime.threads
+        seconds = seconds_a_target(field.method, len(field.survey))
+        self.block_targets = int(np.clip(_BLOCK_SECONDS / seconds, 256, 512**2))
+        self.went_negative = False
+        self._typical_error = 0.0
+        if outputs.variance_of == "measurement":
+            self._typical_error = float(np.median(field.observations.error_variance))
+
+    def at(
+        self,
+        xy: Floats,
+        columns: Mapping[str, Floats] | None = None,
+        error_variance: Callable[[Floats], Floats] | None = None,
+    ) -> Layers:
+        """Each layer at `xy` in the survey's CRS, NaN where nothing can be said.
+
+        `error_variance` gives new readings' errors from their values, NaN where it is not known.
+        """
+        targets = self.targets.at(xy, columns)
+        if not len(targets.coords):
+            return {name: np.full(len(xy), np.nan) for name in self.outputs.layers}
+        mean, variance = self.predict(targets.coords, targets.design)
+        mean, variance = mean + self.field.offset, variance + targets.covariate_variance
+        mean, variance = spread_out(mean, targets.usable), spread_out(variance, targets.usable)
+        if self.outputs.variance_of == "measurement":
+            variance += self.field.covariance.nugget + self._error_at(mean, error_variance)
+        return self.layers(Prediction(mean, variance))
+
+    def layers(self, gaussian: Prediction) -> Layers:
+        """The layers for a Gaussian in transformed space, offset included."""
+        transform, outputs = self.field.transform, self.outputs
+        mean, variance = transform.moments(gaussian)
+        if (mean < 0.0).any():
+            self.went_negative = True
+        values = [mean, variance]
+        if outputs.sd:
+            values.append(np.sqrt(variance))
+        if outputs.quantiles or outputs.exceed:
+            from scipy.special import ndtr, ndtri
+
+            deviation = np.sqrt(gaussian.variance)
+            for level in outputs.quantiles:
+                values.append(transform.inverse(gaussian.mean + ndtri(level) * deviation))
+            for threshold in outputs.exceed:
+                margin = gaussian.mean - transform.threshold(threshold)
+                with np.errstate(divide="ignore", invalid="ignore"):
+                    values.append(
+                        np.where(deviation == 0.0, margin > 0.0, ndtr(margin / deviation))
+                    )
+        return dict(zip(outputs.layers, values, strict=True))
+
+    def _error_at(
+        self, mean: Floats, error_variance: Callable[[Floats], Floats] | None
+    ) -> Floats | float:
+        if error_variance is None:
+            return self._typical_error
+        transform = self.field.transform
+        values = transform.inverse(mean)
+        if transform.positive_only:
+            values = np.maximum(values, self.field.survey.values.min() * 1e-3)
+        own = transform.error_variance(values, error_variance(values))
+        return np.where(np.isnan(own), self._typical_error, own)
+
+
+@contextmanager
+def evaluating(
+    field: Field, outputs: Outputs, count: int, what: str, given: frozenset[str] = frozenset()
+) -> Iterator[Evaluator]:
+    """An evaluator for `count` targets called `what`, on the cluster if there is one."""
+    runtime = field.runtime
+    if runtime.scheduler is None:
+        announce_cost(field.method, len(field.survey), count, runtime.threads, field.notes)
+        evaluator = Evaluator(field, outputs, given)
+        yield evaluator
+    else:
+        from nk_engine.prediction.dask_cluster import connected, remote_predict
+
+        with connected(runtime.scheduler) as client:
+            workers = sum(client.nthreads().values())
+            announce_cost(field.method, len(field.survey), count, workers, field.notes)
+            evaluator = Evaluator(field, outputs, given)
+            evaluator.predict = remote_predict(client, field.predictor)
+            # Twice the workers, so that none waits while its next block is prepared.
+            evaluator.threads = min(2 * workers, 128)
+            evaluator.block_targets = min(evaluator.block_targets, 256**2)
+            yield evaluator
+    evaluator.targets.report(what)
+    values = field.survey.values
+    if evaluator.went_negative and values.min() >= 0.0:
+        cure = "log" if values.min() > 0.0 else "yeo-johnson"
+        field.notes.warn(
+            f"Some {what} are predicted below 0, though no reading is. If the quantity cannot be "
+            f"negative, use --transform {cure}."
+        )
+
+
+def spread_out(values: Floats, where: Booleans) -> Floats:
+    """`values` placed where `where` is true, among NaNs."""
+    if where.all():
+        return values.reshape(where.shape)
+    out = np.full(where.shape, np.nan)
+    out[where] = values
+    return out

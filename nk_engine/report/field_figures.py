@@ -1,0 +1,141 @@
+"""A fitted field's panels, for the report and for Python alike."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from nk_engine.arrays import Floats, Integers, box_sides
+from nk_engine.fitting.diagnostics.empirical_variogram import empirical_variogram
+from nk_engine.fitting.ordering import fixed_sample
+from nk_engine.geo.grid import Grid, unit_of
+from nk_engine.geo.space import Globe, near_longitude, reprojection
+from nk_engine.model.field import Field
+from nk_engine.prediction.evaluation import Layers
+from nk_engine.report import charts
+from nk_engine.report import map_panels as maps
+from nk_engine.report.figure_sheet import Panel, drawable
+from nk_engine.validation.scores import Comparison
+
+_MOST_CELLS, _VARIOGRAM_POINTS, _MOST_DOTS, _MOST_RINGS = 900, 40_000, 6000, 300
+_COMPASS = ("N–S", "NE–SW", "E–W", "SE–NW")
+
+
+def map_panels(field: Field, grid: Grid, layers: Layers) -> list[Panel]:
+    """The prediction and its standard deviation."""
+    survey, name, skewed = field.survey, _name(field), not field.transform.linear
+    rows = fixed_sample(field.observations, maps.MOST_POINTS)
+    xy = reprojection(survey.space.crs, grid.crs)(survey.xy[rows])
+    frame = _frame(grid)
+    if grid.unit == "degrees":
+        xy = np.column_stack([near_longitude(xy[:, 0], np.mean(grid.bounds[::2])), xy[:, 1]])
+    few = len(survey) <= maps.MOST_COLOURED_POINTS
+    return [
+        maps.raster_panel(
+            "Prediction",
+            name,
+            frame,
+            _thinned(layers["prediction"]),
+            xy=xy if few else None,
+            readings=survey.values[rows],
+            skewed=skewed,
+        ),
+        maps.raster_panel(
+            "Uncertainty",
+            f"standard deviation of {name}",
+            frame,
+            np.sqrt(_thinned(layers["variance"])),
+            colours="Oranges",
+            xy=xy if len(survey) <= 2 * maps.MOST_POINTS else None,
+            skewed=skewed,
+        ),
+    ]
+
+
+def layer_panel(field: Field, grid: Grid, cells: Floats, probability: bool) -> Panel:
+    """A quantile, or a probability of exceeding."""
+    if probability:
+        return maps.raster_panel(
+            "", "probability", _frame(grid), cells, colours="magma_r", limits=(0.0, 1.0)
+        )
+    skewed = not field.transform.linear
+    return maps.raster_panel("", _name(field), _frame(grid), cells, skewed=skewed)
+
+
+def variogram_panels(field: Field) -> list[Panel]:
+    """Overall; by direction where there is one north; and close up where the range is long."""
+    data = field.observations.take(fixed_sample(field.observations, _VARIOGRAM_POINTS))
+    covariance, space = field.covariance, field.survey.space
+    residuals = data.values - data.design @ field.trend.coefficients
+    longest = max(each.range for each in covariance.structures)
+    diagonal = float(np.linalg.norm(box_sides(data.coords)))
+    # Far enough to show the sill, but not so far that the rise is squeezed into a corner.
+    close = 4.0 * diagonal / math.sqrt(len(data))
+    wanted = max(2.0 * longest, close)
+    whole = min(wanted, diagonal * (0.5003 if len(data) > 10 else 1.0003)) or longest
+
+    def curve(label: str, azimuth: float | None, reach: float = whole) -> charts.Curve:
+        steps = reach * np.linspace(0.0, 1.0, 150) ** 2
+        found = empirical_variogram(data.coords, residuals, data.error_variance, azimuth, reach)
+        # The dots mix the directions of a sector, so the model's curve does too.
+        sector = np.arange(0, 180, 15) if azimuth is None else azimuth + np.linspace(-18, 18, 5)
+        model = np.mean([covariance.semivariance(steps, float(each)) for each in sector], axis=0)
+        return charts.Curve(label, *found, steps, model)
+
+    panels = [charts.variogram_panel("All directions", [curve("readings", None)], space.unit)]
+    if space.has_one_north and len(data) > 10:
+        main = min(covariance.structures, key=lambda each: each.anisotropy)
+        labels, azimuths = list(_COMPASS), np.arange(0.0, 180.0, 45.0)
+        if main.anisotropy < 1.0:
+            azimuths = (main.azimuth + azimuths) % 180.0
+            roles = (" (along)", "", " (across)", "")
+            labels = [f"{each:.0f}°{role}" for each, role in zip(azimuths, roles, strict=True)]
+        curves = [curve(*each) for each in zip(labels, azimuths, strict=True)]
+        panels.append(charts.variogram_panel("By direction", curves, space.unit))
+    if whole > 6.0 * close > 0.0:
+        near = curve("readings", None, close)
+        panels.append(charts.variogram_panel("Close up", [near], space.unit))
+    return panels
+
+
+def validation_panels(
+    field: Field, rows: Integers, comparison: Comparison, suspects: Integers
+) -> list[Panel]:
+    """`comparison` follows the survey's `rows`. `suspects` are rows of the survey too."""
+    known = np.flatnonzero(~np.isnan(comparison.z))
+    ringed = known[np.isin(rows[known], suspects[:_MOST_RINGS])]
+    shown = np.union1d(
+        known[fixed_sample(field.observations.take(rows[known]), _MOST_DOTS)], ringed
+    )
+    observed, predicted = comparison.observed, comparison.mean
+    space = field.survey.space
+    xy = field.survey.xy[np.concatenate([rows[shown], suspects[:_MOST_RINGS]])]
+    unit = unit_of(space.crs)
+    if isinstance(space, Globe) and unit == "degrees":
+        xy[:, 0] = near_longitude(xy[:, 0], space.centre[0] if space.radius < 90.0 else 0.0)
+    frame = maps.frame_around(xy, unit, unit == "degrees")
+    return [
+        charts.scatter_panel(
+            _name(field),
+            observed[shown],
+            predicted[shown],
+            (observed[ringed], predicted[ringed]),
+            not field.transform.linear,
+        ),
+        charts.histogram_panel(comparison.z[known]),
+        maps.misses_panel(frame, xy[: len(shown)], comparison.z[shown], xy[len(shown) :]),
+    ]
+
+
+def _name(field: Field) -> str:
+    return drawable(str(field.survey.columns.value), "value")
+
+
+def _frame(grid: Grid) -> maps.Frame:
+    return maps.Frame(grid.bounds, grid.unit, grid.unit == "degrees")
+
+
+def _thinned(cells: Floats) -> Floats:
+    step = math.ceil(max(cells.shape) / _MOST_CELLS)
+    return cells[::step, ::step]

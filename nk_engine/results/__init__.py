@@ -1,0 +1,1 @@
+"""The objects that users get back, and the files that they write."""

@@ -1,0 +1,1 @@
+"""The size of the errors in each place, learnt from hidden readings."""

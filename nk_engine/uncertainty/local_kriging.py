@@ -1,0 +1,80 @@
+"""Kriging of a few readings from their surroundings, at a cost that ignores the survey's size."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from nk_engine.arrays import Booleans, Floats, Integers
+from nk_engine.covariance.structures import Covariance
+from nk_engine.fitting.ordering import fixed_sample
+from nk_engine.kriging.drift import with_trend
+from nk_engine.kriging.observations import Observations, Prediction, TrendEstimate
+from nk_engine.kriging.posterior import prior_within
+from nk_engine.kriging.repeats import total_noise
+
+# The nearest readings, and then the nearest of ever thinner samples. Those reach the next survey
+# line, and the far side of a hole that holds more readings than are searched.
+_NEAREST, _COARSE, _THINNING, _LEVELS = 40, 16, 8, 4
+_SEARCHED, _BATCH = 256, 128
+
+
+def kd_tree(coords: Floats) -> Any:
+    from scipy.spatial import KDTree
+
+    return KDTree(coords, leafsize=32, balanced_tree=False, compact_nodes=False)
+
+
+def krige_locally(
+    observations: Observations,
+    covariance: Covariance,
+    trend: TrendEstimate,
+    tree: Any,
+    rows: Integers,
+    radii: Floats | None = None,
+) -> Prediction:
+    """The noise-free value at each of `rows`, without that reading or any within its radius.
+
+    The trend is kept, which is fair only if what is hidden is a small part of the survey.
+    """
+    windows, used = _windows(observations, tree, rows, radii)
+    noise = total_noise(observations, covariance) + 1e-11 * covariance.sill
+    smoothed = np.empty((len(rows), observations.design.shape[1] + 1))
+    explained = np.empty(len(rows))
+    for start in range(0, len(rows), _BATCH):
+        part = slice(start, start + _BATCH)
+        members, present = windows[part], used[part]
+        places = observations.coords[np.column_stack([rows[part], members])]
+        joint = prior_within(covariance, places)
+        among, cross = joint[:, 1:, 1:], joint[:, 0, 1:] * present
+        among *= present[:, :, None] & present[:, None, :]
+        np.einsum("mii->mi", among)[:] = covariance.sill + noise[members]
+        weights = np.linalg.solve(among, cross[:, :, None])[:, :, 0]
+        design = observations.design[members]
+        residuals = observations.values[members] - design @ trend.coefficients
+        smoothed[part, 0] = (weights * residuals).sum(axis=1)
+        smoothed[part, 1:] = np.einsum("mk,mkp->mp", weights, design)
+        explained[part] = (weights * cross).sum(axis=1)
+    return with_trend(smoothed, explained, observations.design[rows], trend, covariance)
+
+
+def _windows(
+    observations: Observations, tree: Any, rows: Integers, radii: Floats | None
+) -> tuple[Integers, Booleans]:
+    """The readings to predict each row from, and which of those places are filled."""
+    coords = observations.coords
+    sample = fixed_sample(observations, len(observations) // _THINNING)
+    thinned = [sample[: len(sample) // _THINNING**level] for level in range(_LEVELS)]
+    levels = [(np.arange(len(coords)), tree, _NEAREST)]
+    levels += [(each, kd_tree(coords[each]), _COARSE) for each in thinned if len(each) >= _COARSE]
+    chosen = []
+    for members, searched, wanted in levels:
+        asked = min(wanted + 1 if radii is None else _SEARCHED, len(members))
+        distance, found = searched.query(coords[rows], range(1, asked + 1))
+        found = members[found]
+        hidden = found == rows[:, None] if radii is None else distance <= radii[:, None]
+        first = np.argsort(hidden, axis=1, kind="stable")[:, :wanted]
+        chosen.append(np.take_along_axis(np.where(hidden, -1, found), first, axis=1))
+    windows = np.sort(np.hstack(chosen), axis=1)
+    return np.maximum(windows, 0), np.diff(windows, axis=1, prepend=-1) > 0

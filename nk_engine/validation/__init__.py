@@ -1,0 +1,1 @@
+"""Readings predicted while hidden, and what that shows."""

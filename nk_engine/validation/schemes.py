@@ -1,0 +1,112 @@
+"""Each reading's fold under a scheme of cross-validation, and its prediction while hidden."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from nk_engine.arrays import Integers
+from nk_engine.messages import InputError
+from nk_engine.model.field import Field
+from nk_engine.model.methods import announce_cost
+from nk_engine.model.survey import groups_of
+from nk_engine.options.hiding import ValidationRequest
+from nk_engine.validation.folds import curve_ranks, deal, default_block_size, number_blocks
+from nk_engine.validation.holdout import Holdout
+from nk_engine.validation.scores import Comparison
+
+if TYPE_CHECKING:
+    pass
+
+_DEFAULT_FOLDS = 10
+# Beyond so many folds, distant ones share a pass over the survey. Small surveys afford more.
+_FEWEST_ROUNDS, _MOST_ROUNDS, _POINTS_IN_ALL_ROUNDS = 20, 200, 200_000
+
+
+class Hidden(NamedTuple):
+    """The outcome of a cross-validation. `how` is the `scheme` in words."""
+
+    holdout: Holdout
+    comparison: Comparison
+    scheme: str
+    folds: Integers
+    how: str
+
+
+def cross_validate(field: Field, request: ValidationRequest) -> Hidden:
+    count, notes, progress = len(field.survey), field.notes, field.runtime.progress
+    if count < 2:
+        raise InputError("Cross-validation predicts readings from others, so it needs at least 2.")
+    folds, how = _folds(field, request)
+    if field.runtime.scheduler is not None:
+        notes.info("Cross-validation runs on this machine, not on the --scheduler's cluster.")
+    announce_cost(field.method, count, count, field.runtime.threads, notes)
+    holdout = Holdout(field)
+    if holdout.twins:
+        notes.info("Exact readings that were merged are hidden together in cross-validation.")
+    progress("Cross-validating", 0.0)
+    if folds.max() + 1 == count and field.method in ("full", "tiled"):
+        predicted = holdout.leave_one_out
+    else:
+        rounds = int(np.clip(_POINTS_IN_ALL_ROUNDS // count, _FEWEST_ROUNDS, _MOST_ROUNDS))
+        if field.method != "full" and folds.max() >= rounds:
+            notes.info(
+                f"To save time, the {folds.max() + 1:,} folds are hidden in {rounds} rounds, with "
+                "those of a round far apart. That can make the scores slightly worse."
+            )
+        predicted = holdout.by_fold(folds, rounds, progress)
+    progress("Cross-validating", 1.0)
+    unscored = int(np.isnan(predicted.mean).sum())
+    if unscored == count:
+        raise InputError(
+            "No reading can be predicted once its fold is hidden: the other points are at the "
+            "same place, or too few for the trend, or lack its class. Use more or other folds, or "
+            "fewer covariates."
+        )
+    if unscored:
+        notes.warn(
+            f"{unscored:,} of {count:,} readings are not scored: with their fold hidden, no point "
+            "is left to estimate their class or trend term."
+        )
+    return Hidden(holdout, holdout.compare(predicted), request.chosen, folds, how)
+
+
+def _folds(field: Field, request: ValidationRequest) -> tuple[Integers, str]:
+    """Each reading's fold, and the scheme in words."""
+    survey, folds = field.survey, request.folds
+    if request.group is not None:
+        groups, what = groups_of(survey.table, request.group, survey.rows), "groups"
+        if not groups.any():
+            raise InputError(
+                f"Every point has the same '{request.group}', so hiding that group leaves none. "
+                "Give --group a column of sites or lines."
+            )
+    elif request.chosen == "blocks":
+        coords = field.observations.coords[:, : survey.space.trend_axes]
+        size = request.block_size or default_block_size(coords)
+        if size < 1e-12 * float(np.abs(coords).max()):
+            raise InputError(
+                f"Blocks of {size:g} are too small to count. Give a larger --block-size."
+            )
+        groups, what = number_blocks(coords, size), f"blocks of {size:,.6g} {survey.space.unit}"
+        if not groups.any():
+            raise InputError(
+                f"One block of {size:g} {survey.space.unit} holds every point. Give a smaller "
+                "--block-size, or another --scheme."
+            )
+        if groups.max() + 1 == len(groups):
+            field.notes.warn(
+                f"No block holds more than one point. --block-size is in {survey.space.unit}."
+            )
+    else:
+        groups, what = curve_ranks(field.observations), "readings"
+        if request.chosen == "loo":
+            return groups, "leave-one-out"
+        folds = folds or min(_DEFAULT_FOLDS, len(groups))
+    count = int(groups.max()) + 1
+    if folds is None:
+        return groups, f"{count:,} {what}, each hidden in turn"
+    if folds > count:
+        raise InputError(f"--folds {folds} exceeds the {count:,} {what}. Give {count} or fewer.")
+    return deal(groups, folds, request.seed), f"{count:,} {what} dealt into {folds:,} folds"
