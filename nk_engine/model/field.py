@@ -6,7 +6,7 @@ import math
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -69,6 +69,15 @@ class Field:
         """The models of covariates that have had to be kriged, kept for later requests."""
         return {}
 
+    @cached_property
+    def derived(self) -> dict[str, Any]:
+        """What the layers above have worked out from this field, kept for later requests."""
+        return {}
+
+    @property
+    def local_uncertainty(self) -> bool:
+        return self.settings.uncertainty == "local"
+
     @property
     def coefficients(self) -> list[Coefficient]:
         return self.basis.coefficients(self.trend, self.offset)
@@ -78,6 +87,9 @@ def fit_field(
     survey: Survey, settings: ModelSettings, runtime: Runtime, saved: SavedModel | None = None
 ) -> Field:
     notes, space = runtime.notes, survey.space
+    if settings.uncertainty is None:
+        fitted_sill = saved is None and settings.variogram.sill is None
+        settings = replace(settings, uncertainty="local" if fitted_sill else "uniform")
     method = choose_method(settings.method, survey, notes)
     coords = space.coords(survey.xy)
     with one_blas_thread():

@@ -41,6 +41,11 @@ class ModelSettings(Options):
         choices=METHODS,
         default="auto",
     )
+    uncertainty: str | None = option(
+        "local: the variance follows how rough the readings are nearby. Default: local, unless "
+        "the sill is given.",
+        choices=("local", "uniform"),
+    )
     model: str | os.PathLike[str] | None = option(
         "Reuse a model.json instead of fitting a variogram.", "FILE"
     )

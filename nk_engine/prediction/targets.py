@@ -163,7 +163,7 @@ def _krige_covariate(field: Field, name: str) -> Field:
         # Every row that has the covariate counts, also those without a value.
         own = replace(load_survey(survey.table, Columns(name), runtime.notes), space=survey.space)
         try:
-            kriged = fit_field(own, ModelSettings(), runtime)
+            kriged = fit_field(own, ModelSettings(uncertainty="uniform"), runtime)
         except InputError as error:
             raise InputError(
                 f"Covariate '{name}' has too few points to be kriged. Give it as {name}=FILE."
