@@ -7,7 +7,8 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, contextmanager
+from functools import cache
 from typing import Any, TypeVar
 
 Item = TypeVar("Item")
@@ -17,12 +18,53 @@ Result = TypeVar("Result")
 RASTERIO_LOCK = threading.RLock()
 
 
-def blas_threads(count: int) -> AbstractContextManager[Any]:
+class _BlasLimit:
+    """BLAS has one thread count for the whole process, which callers on any thread must share.
+
+    Each thread's latest request counts, the smallest wins, and the last to leave restores it.
+    """
+
+    def __init__(self) -> None:
+        self._lock = threading.RLock()
+        self._requests: dict[object, tuple[int, int]] = {}
+        self._original: list[int] = []
+
+    @contextmanager
+    def held_at(self, count: int) -> Iterator[None]:
+        libraries, ticket = _blas_libraries(), object()
+        try:
+            with self._lock:
+                if not self._requests:
+                    self._original = [each.num_threads for each in libraries]
+                self._requests[ticket] = (threading.get_ident(), count)
+                self._apply(libraries)
+            yield
+        finally:
+            with self._lock:
+                self._requests.pop(ticket, None)
+                self._apply(libraries)
+
+    def _apply(self, libraries: list[Any]) -> None:
+        latest = dict(list(self._requests.values()))
+        for library, original in zip(libraries, self._original, strict=False):
+            library.set_num_threads(min(latest.values(), default=original))
+
+
+@cache
+def _blas_libraries() -> list[Any]:
     # SciPy has a BLAS of its own, and only loaded libraries can be limited.
     import scipy.linalg  # noqa: F401
-    from threadpoolctl import threadpool_limits
+    from threadpoolctl import ThreadpoolController
 
-    return threadpool_limits(count, user_api="blas")
+    return list(ThreadpoolController().select(user_api="blas").lib_controllers)
+
+
+_BLAS = _BlasLimit()
+
+
+def blas_threads(count: int) -> AbstractContextManager[Any]:
+    """Limit BLAS. Use this and never threadpoolctl itself, whose limits must nest to be undone."""
+    return _BLAS.held_at(count)
 
 
 def one_blas_thread() -> AbstractContextManager[Any]:

@@ -31,6 +31,7 @@ class TiledPredictor:
     Tiles depend on the data alone, so a place gets one value whatever else is asked for.
     `observations` holds the readings after pooling, with the nugget in their error variance.
     `snap` moves positions onto the surface that the data lie on, if they lie on a globe.
+    The last `fault_axes` coordinates follow from the others, and `snap` recomputes them.
     `trend` may be a function that waits for it, and is called once the tiles are laid out.
     """
 
@@ -40,12 +41,13 @@ class TiledPredictor:
         covariance: Covariance,
         trend: TrendEstimate | Callable[[], TrendEstimate],
         snap: Callable[[Floats], Floats] | None = None,
+        fault_axes: int = 0,
     ) -> None:
         self._survey = pool_survey(observations, covariance)
         self._tiles = build_tiles(self._survey.points)
         self._efforts = choose_efforts(self._tiles)
         self._readings, self._noise = observations, total_noise(observations, covariance)
-        self._snap = snap
+        self._snap, self._fault_axes = snap, fault_axes
         self.observations = self._survey.sites
         self.covariance = replace(covariance, nugget=0.0)
         self.trend = trend() if callable(trend) else trend

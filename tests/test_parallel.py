@@ -1,0 +1,52 @@
+"""BLAS's thread count belongs to the whole process, and must be left as it was found."""
+
+import threading
+
+import pytest
+import scipy.linalg  # noqa: F401 (loads SciPy's own BLAS)
+from threadpoolctl import threadpool_info, threadpool_limits
+
+from nk_engine.parallel import blas_threads, in_order, one_blas_thread
+
+
+def counts():
+    return {each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas"}
+
+
+@pytest.fixture(autouse=True)
+def three_threads():
+    with threadpool_limits(3, "blas"):
+        yield
+
+
+def test_limits_that_overlap_on_two_threads_hold_until_both_end():
+    entered, may_leave = threading.Event(), threading.Event()
+
+    def other():
+        with one_blas_thread():
+            entered.set()
+            may_leave.wait(30)
+
+    thread = threading.Thread(target=other)
+    with blas_threads(2):
+        thread.start()
+        entered.wait(30)
+    assert counts() == {1}
+    may_leave.set()
+    thread.join()
+    assert counts() == {3}
+
+
+def test_an_inner_limit_overrules_its_own_threads_outer_one():
+    with one_blas_thread():
+        with blas_threads(2):
+            assert counts() == {2}
+        assert counts() == {1}
+
+
+def test_interleaved_and_abandoned_runs_restore_it():
+    first, second = in_order(abs, [-1, -2], 2), in_order(abs, [-3, -4], 1)
+    assert (next(first), next(second), list(first)) == (1, 3, [2])
+    assert counts() == {1}
+    second.close()
+    assert counts() == {3}
