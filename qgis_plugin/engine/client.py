@@ -15,12 +15,22 @@ _UNKNOWN_WORDS = re.compile(r"No such (option|command)")
 
 
 class Refusal(Problem):
-    """The engine's own message about the input, which still names command-line flags."""
+    """The engine's own message about the input, which still names command-line flags.
+
+    Where several values were asked for, `events` shows those that were finished all the same.
+    """
+
+    def __init__(self, message: str, events: Sequence[dict[str, Any]] = ()) -> None:
+        super().__init__(message)
+        self.events = events
 
 
 class Answer(NamedTuple):
+    """`summary` is that of the last `done` among `events`."""
+
     summary: dict[str, str]
     printed: dict[str, Any]
+    events: Sequence[dict[str, Any]] = ()
 
 
 def run_engine(
@@ -29,28 +39,31 @@ def run_engine(
     folder: Path,
     cancelled: Callable[[], bool],
     on_event: Callable[[dict[str, Any]], None] | None = None,
+    environment: dict[str, str] | None = None,
 ) -> Answer:
-    last: dict[str, dict[str, Any]] = {}
+    """`on_event` hears each event as it comes. `environment` holds for this run alone."""
+    events: list[dict[str, Any]] = []
 
     def hear(line: str) -> None:
         event = _as_object(line)
         if "event" in event:
-            last[event["event"]] = event
+            events.append(event)
             if on_event is not None:
                 on_event(event)
 
     command = [engine.python, "-m", "nk_engine", *words, "--progress=json"]
     try:
-        finished = process.run(command, folder, cancelled, hear)
+        finished = process.run(command, folder, cancelled, hear, environment)
     except OSError as error:
         raise _unusable(engine, error.strerror or str(error)) from None
+    last = {event["event"]: event for event in events}
     if finished.status == 0:
         printed = _as_object("\n".join(finished.output))
         if "done" not in last and not printed:
             raise _unusable(engine, "it gave no answer")
-        return Answer(last.get("done", {}).get("summary", {}), printed)
+        return Answer(last.get("done", {}).get("summary", {}), printed, events)
     if finished.status == 2 and "error" in last:
-        raise Refusal(last["error"]["message"])
+        raise Refusal(last["error"]["message"], events)
     said = [line for line in finished.errors if not _as_object(line)]
     raise _failure(engine, finished._replace(errors=said))
 
