@@ -19,7 +19,7 @@ RASTERIO_LOCK = threading.RLock()
 
 
 class _BlasLimit:
-    """BLAS has one thread count for the whole process, which callers on any thread must share.
+    """Most builds of BLAS have one thread count for the process, which all callers must share.
 
     Each thread's latest request counts, the smallest wins, and the last to leave restores it.
     """
@@ -27,36 +27,59 @@ class _BlasLimit:
     def __init__(self) -> None:
         self._lock = threading.RLock()
         self._requests: dict[object, tuple[int, int]] = {}
-        self._original: list[int] = []
+        self._original: list[tuple[Any, int]] = []
 
     @contextmanager
     def held_at(self, count: int) -> Iterator[None]:
-        libraries, ticket = _blas_libraries(), object()
+        ticket = object()
+        with self._lock:
+            libraries = _blas_libraries()
+            own = [(each, each.num_threads) for each, shared in libraries if not shared]
+            if not self._requests:
+                self._original = [(each, each.num_threads) for each, shared in libraries if shared]
+            self._requests[ticket] = (threading.get_ident(), count)
+            self._apply([(each, count) for each, _ in own])
         try:
-            with self._lock:
-                if not self._requests:
-                    self._original = [each.num_threads for each in libraries]
-                self._requests[ticket] = (threading.get_ident(), count)
-                self._apply(libraries)
             yield
         finally:
             with self._lock:
-                self._requests.pop(ticket, None)
-                self._apply(libraries)
+                del self._requests[ticket]
+                self._apply(own)
 
-    def _apply(self, libraries: list[Any]) -> None:
-        latest = dict(list(self._requests.values()))
-        for library, original in zip(libraries, self._original, strict=False):
-            library.set_num_threads(min(latest.values(), default=original))
+    def _apply(self, own: list[tuple[Any, int]]) -> None:
+        latest = dict(list(self._requests.values())).values()
+        for library, original in self._original:
+            _set_threads(library, min(latest, default=original))
+        for library, count in own:
+            _set_threads(library, count)
+
+
+def _set_threads(library: Any, count: int) -> None:
+    library.set_num_threads(count)
+    # Since threadpoolctl 3.8, other threads are ignored until this one lets go.
+    if hasattr(library, "clear_controlling_thread"):
+        library.clear_controlling_thread()
 
 
 @cache
-def _blas_libraries() -> list[Any]:
+def _blas_libraries() -> list[tuple[Any, bool]]:
+    """Each BLAS, and whether its count is shared by all threads. With OpenMP it may not be."""
     # SciPy has a BLAS of its own, and only loaded libraries can be limited.
     import scipy.linalg  # noqa: F401
     from threadpoolctl import ThreadpoolController
 
-    return list(ThreadpoolController().select(user_api="blas").lib_controllers)
+    def is_shared(library: Any) -> bool:
+        if getattr(library, "threading_layer", None) == "pthreads":
+            return True
+        before = library.num_threads
+        with ThreadPoolExecutor(1) as elsewhere:
+            elsewhere.submit(_set_threads, library, 1 if before > 1 else 2).result()
+        shared = bool(library.num_threads != before)
+        _set_threads(library, before)
+        return shared
+
+    libraries = ThreadpoolController().select(user_api="blas").lib_controllers
+    return [(each, is_shared(each)) for each in libraries]
 
 
 _BLAS = _BlasLimit()
