@@ -11,14 +11,15 @@ import numpy as np
 import pandas as pd
 
 from nk_engine.io.tables.column_names import with_unique_names
-from nk_engine.io.tables.gis_layers import read_layer
+from nk_engine.io.tables.layers.gis_layers import read_layer
+from nk_engine.io.tables.layers.provenance import feature_ids, feature_numbers
 from nk_engine.io.tables.point_table import PointTable, Records
 from nk_engine.io.tables.positions.coordinate_columns import (
     Positions,
     choose_columns,
     read_positions,
 )
-from nk_engine.io.tables.positions.crs_choice import decide_crs, parse_crs
+from nk_engine.io.tables.positions.crs_choice import decide_crs, parse_crs, with_heights
 from nk_engine.io.tables.positions.false_positions import (
     blank_false_positions,
     blank_missing_positions,
@@ -89,6 +90,7 @@ def _read_table(source: Any, options: ReadOptions, notes: Notes, default_crs: An
             "Name the coordinate columns with --x and --y."
         )
     table.crs = decide_crs(table, positions, own_crs, default_crs, notes)
+    table.full_crs = with_heights(table.crs, own_crs, options.crs)
     warn_of_outliers(table, table.xy, notes)
     return table
 
@@ -106,7 +108,10 @@ def _read_file(source: Source, options: ReadOptions, notes: Notes) -> Records:
         read = read_delimited if source.format == "text" else read_workbook
         return read(source, options, notes)
     frame = read_layer(source, "Point", options.encoding, notes)
-    return Records(frame, "feature" if _has_geometry(frame) else "row", range(1, len(frame) + 1))
+    word, ids = "feature" if _has_geometry(frame) else "row", feature_ids(frame)
+    numbers = feature_numbers(frame)
+    frame.index, frame.attrs = pd.RangeIndex(len(frame)), {}
+    return Records(frame, word, numbers, id_column=None if ids is None else str(ids.name))
 
 
 def _has_geometry(frame: pd.DataFrame) -> bool:
@@ -159,4 +164,5 @@ def _sidecar_crs(path: Path | None) -> Any:
         return None
     sidecar = path.with_suffix(".prj")
     with reading(sidecar):
-        return parse_crs(sidecar.read_text(errors="replace"), f"{sidecar.name}:")
+        text = sidecar.read_text(errors="replace")
+        return None if parse_crs(text, f"{sidecar.name}:") is None else text

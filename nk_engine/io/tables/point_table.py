@@ -46,6 +46,8 @@ class Records(NamedTuple):
     row_numbers: Any
     separator: str | None = None
     is_text: bool = False
+    id_column: str | None = None
+    """Where the source keeps the `row_numbers`, if they are a layer's feature ids."""
 
 
 class Column(NamedTuple):
@@ -68,6 +70,8 @@ class PointTable:
     xy: np.ndarray = field(default_factory=lambda: np.empty((0, 2)))
     """Easting or longitude first; NaN where a row has no usable position."""
     crs: CRS | None = None
+    full_crs: CRS | None = None
+    """`crs` with its vertical part, if it was given with one."""
     geometry: Any = None
     """The source's own geometries, if it has any."""
     positions_in_columns: bool = True

@@ -38,7 +38,7 @@ class Source(NamedTuple):
 def locate(source: str | os.PathLike[str], layer: str | None) -> Source:
     """Check that the file is there and tell its format. Takes QGIS's `path|layername=NAME` too."""
     text = os.fspath(source)
-    if not os.path.exists(text) and "|" in text:
+    if not os.path.exists(os.path.expanduser(text)) and "|" in text:
         text, *settings = text.split("|")
         for setting in settings:
             key, _, value = setting.partition("=")

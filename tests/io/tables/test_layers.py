@@ -13,7 +13,15 @@ import pytest
 import shapely
 from shapely import LineString, MultiPoint, MultiPolygon, Point, Polygon, box
 
-from nk_engine.io.tables import holds_polygons, read_polygons, read_readings, read_table
+from nk_engine.io.tables import (
+    feature_ids,
+    full_crs,
+    holds_polygons,
+    read_lines,
+    read_polygons,
+    read_readings,
+    read_table,
+)
 from nk_engine.messages import Notes
 from nk_engine.options.reading import ReadOptions
 from tests.refusals import refused
@@ -179,3 +187,52 @@ def test_what_counts_as_polygons(tmp_path):
         assert not holds_polygons(source)
         with refused(r"is a Point|no geometries"):
             read_polygons(source, Notes())
+
+
+def test_ids_whole_numbers_and_a_field_named_geometry_survive(tmp_path):
+    fields = {
+        "fid": [2, 5, 40],
+        "barcode": pd.array([2**60 + 1, None, 7], dtype="Int64"),
+        "count": pd.array([1, None, 3], dtype="Int32"),
+        "geometry": ["flat", "steep", "flat"],
+    }
+    layer = geopandas.GeoDataFrame(fields | {"shape": POINTS.geometry}, geometry="shape")
+    layer.to_file(tmp_path / "a.gpkg")
+    table, _ = read(tmp_path / "a.gpkg")
+    assert table.xy.tolist() == XY and table.describe_row(2) == "feature 40"
+    assert (feature_ids(table).name, feature_ids(table).tolist()) == ("fid", [2, 5, 40])
+    assert table.frame["barcode"].tolist() == [2**60 + 1, pd.NA, 7]
+    assert table.frame["count"].dtype == "Int32"
+    assert table.labels("geometry").tolist() == fields["geometry"]
+    with refused("feature 2 of a.gpkg is a Point"):
+        read_polygons(tmp_path / "a.gpkg", Notes())
+    AREAS.assign(fid=9).to_file(tmp_path / "b.gpkg")
+    assert feature_ids(read_polygons(tmp_path / "b.gpkg", Notes())).tolist() == [9]
+    assert feature_ids(read(POINTS)[0]) is None
+
+
+def test_the_vertical_part_of_a_crs_is_kept_aside():
+    whole = pyproj.CRS("EPSG:4326+5773")
+    points, areas = (each.set_crs(whole, allow_override=True) for each in (POINTS, AREAS))
+    for source in read(points)[0], read_polygons(areas, Notes()):
+        assert source.crs.to_epsg() == 4326 and full_crs(source) == whole
+    assert full_crs(read(POINTS)[0]) == POINTS.crs
+
+
+def test_lines_come_flat_and_in_single_parts(tmp_path, monkeypatch):
+    parts = [[(0, 0, 5), (1, 0, 6)], [(2, 2, 0), (2, 4, 0)]]
+    shapes = [shapely.MultiLineString(parts), None, LineString([(7, 7, 1), (7, 7, 2)])]
+    POINTS.to_file(tmp_path / "a.gpkg", layer="survey")
+    faults = geopandas.GeoDataFrame({"fid": [4, 6, 9]}, geometry=shapes, crs=32633)
+    faults.to_file(tmp_path / "a.gpkg", layer="faults")
+    for variable in "HOME", "USERPROFILE":
+        monkeypatch.setenv(variable, str(tmp_path))
+    notes = Notes()
+    lines = read_lines("~/a.gpkg", notes)
+    assert lines.geometry.to_wkt().tolist() == ["LINESTRING (0 0, 1 0)", "LINESTRING (2 2, 2 4)"]
+    assert lines.index.tolist() == [4, 4] and lines.crs.to_epsg() == 32633
+    assert "2 features of a.gpkg with no geometry or no length" in list(notes)[-1].text
+    for source in shapes, shapes[0], faults.geometry, shapely.GeometryCollection(shapes[:1]):
+        assert read_lines(source, Notes()).length.tolist() == [1, 2]
+    with refused("feature 1 of the line layer is a Polygon"):
+        read_lines(AREAS, Notes())

@@ -46,6 +46,16 @@ def parse_crs(given: Any, origin: str = "--crs") -> CRS | None:
     return crs.to_2d() if len(crs.axis_info) > 2 else crs
 
 
+def with_heights(crs: CRS | None, *origins: Any) -> CRS | None:
+    """The first of `origins` that is `crs` with a vertical part."""
+    for given in origins:
+        if crs is not None and parse_crs(given) == crs:
+            whole = type(crs).from_user_input(given)
+            if len(whole.axis_info) > 2:
+                return whole
+    return None
+
+
 def decide_crs(
     table: PointTable, positions: Positions, own: Any, default: Any, notes: Notes
 ) -> CRS | None:

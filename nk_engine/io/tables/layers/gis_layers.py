@@ -7,39 +7,62 @@ from typing import Any, Literal
 
 import pandas as pd
 
-from nk_engine.io.tables.column_names import find_name, suggestions
+from nk_engine.io.tables.column_names import find_name, free_name, suggestions
+from nk_engine.io.tables.layers.provenance import HAS_IDS
 from nk_engine.io.tables.sources import Source, check_size, reading
 from nk_engine.messages import InputError, Notes
 from nk_engine.wording import listed, quoted, reason
 
-Shape = Literal["Point", "Polygon"]
+Shape = Literal["Point", "Line", "Polygon"]
+_NULLABLE = {"bool": "boolean", "int16": "Int16", "int32": "Int32", "int64": "Int64"}
 
 
 def read_layer(source: Source, wanted: Shape, encoding: str | None, notes: Notes) -> pd.DataFrame:
-    """A GeoDataFrame, or a DataFrame if the layer has no geometry."""
+    """A GeoDataFrame, or a DataFrame if the layer has no geometry. See `feature_ids`."""
     name = source.path.name
     with reading(source.path), warnings.catch_warnings(record=True) as said:
         warnings.simplefilter("always")
         if source.format == "parquet":
             return _read_parquet(source)
-        import pyogrio
-
         _check_shapefile(source)
         shapes = layer_shapes(source)
         layer = _choose(shapes, source, wanted)
         if len(shapes) > 1 and source.layer is None:
             notes.info(f"{name}: reading the layer {quoted(layer)}.")
-        address = _address(source)
-        if source.path.suffix.lower() in (".gpkg", ".shp", ".fgb"):  # these store their count
-            check_size(pyogrio.read_info(address, layer=layer)["features"], name)
-        is_shapefile = (source.member or name).lower().endswith((".shp", ".dbf"))
-        frame = pyogrio.read_dataframe(
-            address, layer=layer, encoding=encoding if is_shapefile else None
-        )
+        frame = _read_features(source, layer, encoding)
     _check_geojson(source, len(frame), notes)
     for warning in said:
         if issubclass(warning.category, RuntimeWarning):  # GDAL's own
             notes.warn(f"{name}: {reason(Exception(warning.message))}.")
+    return frame
+
+
+def _read_features(source: Source, layer: str, encoding: str | None) -> pd.DataFrame:
+    import pyogrio
+
+    is_shapefile = (source.member or source.path.name).lower().endswith((".shp", ".dbf"))
+    address, how = (
+        _address(source),
+        {"layer": layer, "encoding": encoding if is_shapefile else None},
+    )
+    info = pyogrio.read_info(address, **how)
+    check_size(info["features"], source.path.name)
+    frame = pyogrio.read_dataframe(address, fid_as_index=True, **how)
+    if "geometry" in info["fields"] and info["geometry_type"]:  # the shapes took that field's place
+        frame = frame.rename_geometry(free_name("geometry", list(frame.columns)))
+        own = pyogrio.read_dataframe(address, columns=["geometry"], read_geometry=False, **how)
+        frame.insert(list(info["fields"]).index("geometry"), "geometry", own["geometry"].array)
+    for field, stored in zip(info["fields"], info["dtypes"], strict=True):
+        if stored in _NULLABLE and field in frame and frame[field].dtype.kind == "f":
+            if frame[field].abs().max() < 2**53:
+                frame[field] = frame[field].astype(_NULLABLE[stored])
+            else:  # A null made floats of them, which lost their last digits.
+                exact = pyogrio.read_arrow(address, columns=[field], read_geometry=False, **how)[1]
+                frame[field] = pd.array(exact[field].to_pylist(), dtype="Int64")
+    if not info.get("fid_column"):
+        return frame.reset_index(drop=True)
+    frame.index.name = info["fid_column"]
+    frame.attrs[HAS_IDS] = True
     return frame
 
 

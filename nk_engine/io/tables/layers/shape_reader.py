@@ -1,4 +1,4 @@
-"""Polygon layers: masks, covariates and blocks."""
+"""Polygon and line layers: masks, covariates, blocks, faults and sections."""
 
 from __future__ import annotations
 
@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from nk_engine.io.tables.column_names import find_name
-from nk_engine.io.tables.gis_layers import layer_shapes, parquet_shape, read_layer
-from nk_engine.io.tables.positions.crs_choice import parse_crs
+from nk_engine.io.tables.layers.gis_layers import Shape, layer_shapes, parquet_shape, read_layer
+from nk_engine.io.tables.layers.provenance import FULL_CRS, feature_numbers
+from nk_engine.io.tables.positions.crs_choice import parse_crs, with_heights
 from nk_engine.io.tables.sources import locate, reading
 from nk_engine.messages import InputError, Notes
 from nk_engine.wording import counted
@@ -23,18 +24,18 @@ def read_polygons(source: Any, notes: Notes, layer: str | None = None) -> GeoDat
     """Every row, in order, with valid polygons; a row without geometry keeps None or empty."""
     import shapely
 
-    frame, name = _as_frame(source, layer, notes)
+    frame, name = _as_frame(source, "Polygon", layer, notes)
+    numbers = feature_numbers(frame)
     shapes = np.array(frame.geometry.array, dtype=object)
     absent = shapely.is_missing(shapes) | shapely.is_empty(shapes)
     wrong = ~absent & (shapely.get_dimensions(shapes) != 2)
     if wrong.any():
         row = int(np.argmax(wrong))
         raise InputError(
-            f"Polygons are needed, but feature {row + 1} of {name} is a {shapes[row].geom_type}. "
-            "Give a polygon layer; in QGIS, 'Lines to polygons' or 'Buffer' makes one."
+            f"Polygons are needed, but feature {numbers[row]} of {name} is a "
+            f"{shapes[row].geom_type}. Give a polygon layer; in QGIS, 'Lines to polygons' or "
+            "'Buffer' makes one."
         )
-    if not np.isfinite(shapely.get_coordinates(shapes)).all():
-        raise InputError(f"Some corners in {name} have no coordinates. Export it again.")
     invalid = ~absent & ~shapely.is_valid(shapes)
     mixed = ~absent & (shapely.get_type_id(shapes) == shapely.GeometryType.GEOMETRYCOLLECTION)
     for place in np.flatnonzero(invalid | mixed):
@@ -42,17 +43,60 @@ def read_polygons(source: Any, notes: Notes, layer: str | None = None) -> GeoDat
     if invalid.any():
         notes.warn(
             f"Repaired {counted(int(invalid.sum()), 'invalid polygon')} of {name} "
-            f"(first: feature {int(np.argmax(invalid)) + 1})."
+            f"(first: feature {numbers[int(np.argmax(invalid))]})."
         )
     absent |= shapely.is_empty(shapes)
     if absent.all():
         raise InputError(f"There are no polygons in {name}. Check the export or the filter.")
     if absent.any():
         notes.warn(f"{counted(int(absent.sum()), 'feature')} of {name}: no geometry, so no area.")
+    return _with_shapes(frame, shapes, name)
+
+
+def read_lines(source: Any, notes: Notes, layer: str | None = None) -> GeoDataFrame:
+    """A row for each part of each line, in order: a flat LineString that has a length.
+
+    The index holds the number by which a message should cite the feature.
+    """
+    import shapely
+
+    frame, name = _as_frame(source, "Line", layer, notes)
+    numbers = feature_numbers(frame)
+    parts, rows = np.array(frame.geometry.array, dtype=object), np.arange(len(frame))
+    while True:  # a collection may hold further ones
+        parts, within = shapely.get_parts(parts, return_index=True)
+        rows = rows[within]
+        if not (shapely.get_type_id(parts) >= shapely.GeometryType.MULTIPOINT).any():
+            break
+    wrong = ~shapely.is_empty(parts) & (shapely.get_dimensions(parts) != 1)
+    if wrong.any():
+        at = int(np.argmax(wrong))
+        raise InputError(
+            f"Lines are needed, but feature {numbers[rows[at]]} of {name} is a "
+            f"{parts[at].geom_type}. Give a line layer; in QGIS, 'Polygons to lines' or "
+            "'Points to path' makes one."
+        )
+    kept = shapely.length(parts) > 0
+    if not kept.any():
+        raise InputError(f"There are no lines in {name}. Check the export or the filter.")
+    if len(lost := np.setdiff1d(np.arange(len(frame)), rows[kept])):
+        notes.warn(
+            f"Left out {counted(len(lost), 'feature')} of {name} with no geometry or no length "
+            f"(first: feature {numbers[lost[0]]})."
+        )
+    xy, line = shapely.get_coordinates(parts[kept], return_index=True)
+    frame = frame.set_axis(numbers).iloc[rows[kept]]
+    return _with_shapes(frame, shapely.linestrings(xy, indices=line), name)
+
+
+def _with_shapes(frame: GeoDataFrame, shapes: Any, name: str) -> GeoDataFrame:
+    """A copy with those shapes, in the horizontal part of its CRS."""
     from geopandas.array import from_shapely
 
     frame = frame.copy()
     crs = parse_crs(frame.crs, f"The CRS of {name},")
+    if (whole := with_heights(crs, frame.crs)) is not None:
+        frame.attrs[FULL_CRS] = whole
     frame[frame.geometry.name] = from_shapely(shapes, crs=crs)
     return frame.set_crs(crs, allow_override=True)
 
@@ -68,25 +112,33 @@ def _repaired(shape: Any) -> Any:
     return shapely.union_all(areas) if areas else shapely.Polygon()
 
 
-def _as_frame(source: Any, layer: str | None, notes: Notes) -> tuple[GeoDataFrame, str]:
+def _as_frame(
+    source: Any, wanted: Shape, layer: str | None, notes: Notes
+) -> tuple[GeoDataFrame, str]:
     import geopandas
     import shapely
 
-    name = "the polygon layer"
+    noun = wanted.lower()
+    name = f"the {noun} layer"
     if isinstance(source, str | os.PathLike):
         located = locate(source, layer)
         name = located.path.name
         is_layer = located.format in ("layer", "parquet")
-        source = read_layer(located, "Polygon", None, notes) if is_layer else None
+        source = read_layer(located, wanted, None, notes) if is_layer else None
     elif isinstance(source, shapely.Geometry):
         source = geopandas.GeoSeries([source])
+    elif isinstance(source, list | tuple | np.ndarray | geopandas.array.GeometryArray):
+        shaped = all(each is None or isinstance(each, shapely.Geometry) for each in source)
+        source = geopandas.GeoSeries(source) if shaped else None
     if isinstance(source, geopandas.GeoSeries):
         source = geopandas.GeoDataFrame(geometry=source)
     if not isinstance(source, geopandas.GeoDataFrame) or source.active_geometry_name is None:
         raise InputError(
             f"There are no geometries in {name}. Give a GeoPackage, Shapefile or GeoJSON of "
-            "polygons, a GeoDataFrame or a shapely polygon."
+            f"{noun}s, a GeoDataFrame or a shapely {noun}."
         )
+    if not np.isfinite(shapely.get_coordinates(source.geometry.array)).all():
+        raise InputError(f"Some corners in {name} have no coordinates. Export it again.")
     return source, name
 
 
