@@ -41,6 +41,7 @@ class Kernel(NamedTuple):
         a kernel overshoots in gaps and understates its variance; too rough a one loses little.
     in_sums : whether the automatic fit tries it as one of two structures.
     stand_in : how to draw its spectrum, if that is not Matérn or Gaussian.
+    most_axes : the most dimensions in which it is a covariance.
     """
 
     formula: Callable[[Any], tuple[Any, Any]]
@@ -50,6 +51,7 @@ class Kernel(NamedTuple):
     handicap: float
     in_sums: bool
     stand_in: StandIn | None = None
+    most_axes: float = math.inf
 
     @property
     def rough(self) -> bool:
@@ -105,7 +107,14 @@ KERNELS = {
     "gaussian": Kernel(_gaussian, root(2.0 * math.log(20.0)), 8.0, math.inf, 8.0, in_sums=False),
     # Its likelihood has many peaks, so without a handicap it would win by luck.
     "spherical": Kernel(
-        _spherical, 1.0, 1.0, 0.5, 2.0, False, StandIn(3.0, _spherical_over_exponential)
+        _spherical,
+        1.0,
+        1.0,
+        0.5,
+        2.0,
+        False,
+        StandIn(3.0, _spherical_over_exponential),
+        most_axes=3,
     ),
 }
 

@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import itertools
 import math
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -31,7 +30,7 @@ def variance_of_sum(model: Covariance, coords: Floats, weights: Floats) -> float
         return _direct(model, coords, weights)
     total = 0.0
     for structure, scaled in zip(model.structures, model.scaled(coords), strict=True):
-        unit = replace(structure, lengthscale=1.0, anisotropy=1.0)
+        unit = Structure(structure.kernel, structure.sill, 1.0)
         total += _within(unit, _Box(np.ascontiguousarray(scaled.T), weights.copy()))
     return total
 

@@ -15,7 +15,7 @@ import numpy as np
 from nk_engine.arrays import Floats
 from nk_engine.covariance.kernels import KERNELS
 from nk_engine.covariance.lanes import WIDTH, compiled, load, spread, store
-from nk_engine.covariance.structures import Covariance, Structure
+from nk_engine.covariance.structures import Covariance, Structure, require_valid_kernel
 
 WAVES_IN_AN_OCTAVE = 128
 _MOST_WAVES = 20 * WAVES_IN_AN_OCTAVE
@@ -34,23 +34,24 @@ _MONIC = tuple(float(each) / _LEADING for each in _COSINE.coef[:4])
 
 
 class Spectrum:
-    """Draws fields with a `covariance` (less its nugget) in up to three dimensions.
+    """Draws fields with a `covariance` (less its nugget) in any number of dimensions.
 
     Lengths from `finest` to `widest` get many waves each. The covariance is right at all lengths.
     """
 
     def __init__(self, covariance: Covariance, dimension: int, finest: float, widest: float):
-        if not 1 <= dimension <= 3:
-            raise ValueError(f"Fields have one to three dimensions, not {dimension}")
+        for structure in covariance.structures:
+            require_valid_kernel(structure.kernel, dimension)
         self._dimension = dimension
         self._rings = [
             (each, _ring_edges(each, covariance, finest, widest)) for each in covariance.structures
         ]
 
     def draw(self, rng: np.random.Generator) -> Floats:
-        """One field, as a row for each wave: three frequencies, a phase and an amplitude."""
-        waves = np.vstack([_draw(structure, edges, rng) for structure, edges in self._rings])
-        waves[:, self._dimension : 3] = 0.0
+        """One field, as a row for each wave: three or more frequencies, a phase, an amplitude."""
+        axes = max(self._dimension, 3)
+        waves = np.vstack([_draw(structure, edges, axes, rng) for structure, edges in self._rings])
+        waves[:, self._dimension : axes] = 0.0
         return waves
 
 
@@ -108,29 +109,31 @@ def _ring_edges(structure: Structure, model: Covariance, finest: float, widest: 
     return np.concatenate([edges, edges[-1] - np.log1p(-tail[1:]), [np.inf]])
 
 
-def _draw(structure: Structure, edges: Floats, rng: np.random.Generator) -> Floats:
+def _draw(structure: Structure, edges: Floats, axes: int, rng: np.random.Generator) -> Floats:
     count = len(edges) - 1
     within = -np.expm1(-np.diff(edges))
     variance = np.exp(-edges[:-1]) * within
     depth = edges[:-1] - np.log1p(-rng.random(count) * within)
     if math.isinf(KERNELS[structure.kernel].smoothness):
-        squared, vertical = 2.0 * depth, rng.standard_normal(count)
+        squared, others = 2.0 * depth, list(rng.standard_normal((axes - 2, count)))
     else:
         # A Matérn spectrum is Student's distribution, and so is one axis given the others.
         freedom = 2.0 * KERNELS[structure.kernel].smoothness
         squared = freedom * np.expm1(2.0 * depth / freedom)
-        vertical = rng.standard_t(freedom + 2.0, count)
-        vertical *= np.sqrt((freedom + squared) / (freedom + 2.0))
+        others = []
+        for known in range(2, axes):
+            scale = (freedom + squared + sum(each**2 for each in others)) / (freedom + known)
+            others.append(rng.standard_t(freedom + known, count) * np.sqrt(scale))
     # Golden steps spread neighbouring rings evenly over the directions.
     turns = rng.random() + _GOLDEN * np.arange(count) + rng.random(count) / 32.0
     radius = np.sqrt(squared)
     frequency = np.column_stack(
-        [radius * np.cos(np.pi * turns), radius * np.sin(np.pi * turns), vertical]
+        [radius * np.cos(np.pi * turns), radius * np.sin(np.pi * turns), *others]
     )
     if stand_in := KERNELS[structure.kernel].stand_in:
         frequency *= stand_in.shorter
         variance *= stand_in.weight(np.linalg.norm(frequency, axis=1))
-    cycles = np.einsum("wi,ij->wj", frequency, structure.scaling(3)) / (2.0 * np.pi)
+    cycles = np.einsum("wi,ij->wj", frequency, structure.scaling(axes)) / (2.0 * np.pi)
     amplitude = np.sqrt(2.0 * structure.sill * variance)
     return np.column_stack([cycles, rng.random(count), amplitude])
 
@@ -139,20 +142,22 @@ def _draw(structure: Structure, edges: Floats, rng: np.random.Generator) -> Floa
 def _sum_waves(waves: Floats, places: Floats, out: Floats) -> None:
     """Uses cos 2πt = 2 cos² πt − 1, which is smooth where t wraps round."""
     dimension, count = places.shape
-    c = _MONIC
+    c, phase = _MONIC, waves.shape[1] - 2
     amplitudes = 0.0
     for wave in range(len(waves)):
-        amplitudes += waves[wave, 4]
+        amplitudes += waves[wave, phase + 1]
     for first in range(0, count, WIDTH):
         x, y = load(places, first), load(places, count + first)
-        z = load(places, (dimension - 1) * count + first)
+        z = load(places, min(dimension - 1, 2) * count + first)
         total = spread(0.0)
         for wave in range(len(waves)):
-            t = waves[wave, 3] + waves[wave, 0] * x + waves[wave, 1] * y
-            if dimension == 3:
+            t = waves[wave, phase] + waves[wave, 0] * x + waves[wave, 1] * y
+            if dimension > 2:
                 t += waves[wave, 2] * z
+                for axis in range(3, dimension):
+                    t += waves[wave, axis] * load(places, axis * count + first)
             t -= (t + _ROUNDER) - _ROUNDER
             u = t * t
             cosine = c[0] + u * (c[1] + u * (c[2] + u * (c[3] + u)))
-            total += waves[wave, 4] * cosine * cosine
+            total += waves[wave, phase + 1] * cosine * cosine
         store(out, first, 2.0 * _LEADING**2 * total - amplitudes)

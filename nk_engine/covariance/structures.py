@@ -8,6 +8,17 @@ import numpy as np
 
 from nk_engine.arrays import Floats, Integers
 from nk_engine.covariance.kernels import KERNELS, kernel_code
+from nk_engine.messages import InputError
+
+
+def require_valid_kernel(kernel: str | None, dimension: int) -> None:
+    """Refuse a kernel that would give negative variances with so many axes."""
+    if kernel is not None and dimension > KERNELS[kernel].most_axes:
+        raise InputError(
+            f"--kernel {kernel} is a valid covariance in at most {KERNELS[kernel].most_axes} "
+            f"dimensions, and --faults makes {dimension} here. Use --kernel exponential, which "
+            "is as rough, or leave the kernel to be fitted."
+        )
 
 
 @dataclass(frozen=True)
@@ -16,6 +27,9 @@ class Structure:
 
     `lengthscale` holds along the long axis, which points `azimuth` degrees clockwise from north.
     Across it the lengthscale is `anisotropy` times as long, with `anisotropy` in (0, 1].
+    Up the third axis it is `vertical_anisotropy` times as long, and along any further axis as long.
+    All of this is then tilted, so that its level plane descends by `dip` degrees towards the
+    azimuth `dip_direction`.
     """
 
     kernel: str
@@ -23,6 +37,9 @@ class Structure:
     lengthscale: float
     azimuth: float = 0.0
     anisotropy: float = 1.0
+    vertical_anisotropy: float = 1.0
+    dip: float = 0.0
+    dip_direction: float = 0.0
 
     @property
     def range(self) -> float:
@@ -31,11 +48,25 @@ class Structure:
 
     def scaling(self, dimension: int) -> Floats:
         """The matrix A for which ``|A @ step|`` is a step's length in lengthscales."""
-        matrix = np.eye(dimension)
+        matrix = np.eye(max(dimension, 3))
         if dimension >= 2 and self.anisotropy != 1.0:
             sine, cosine = np.sin(np.radians(self.azimuth)), np.cos(np.radians(self.azimuth))
             matrix[:2, :2] = [[cosine / self.anisotropy, -sine / self.anisotropy], [sine, cosine]]
-        return matrix / self.lengthscale
+        matrix[2, 2] /= self.vertical_anisotropy
+        if self.dip:
+            matrix[:3, :3] = matrix[:3, :3] @ self._levelling()
+            if dimension < 3:  # A level step crosses the tilted layers.
+                matrix = np.linalg.qr(matrix, mode="r")
+        return matrix[:dimension, :dimension] / self.lengthscale
+
+    def _levelling(self) -> Floats:
+        """The turn about the strike that makes the dipping plane level."""
+        dip, towards = np.radians([self.dip, self.dip_direction])
+        lean = np.sin(dip) * np.array([np.sin(towards), np.cos(towards)])
+        turn = np.empty((3, 3))
+        turn[:2, :2] = np.eye(2) - np.outer(lean, lean) / (1.0 + np.cos(dip))
+        turn[:2, 2], turn[2, :2], turn[2, 2] = -lean, lean, np.cos(dip)
+        return turn
 
 
 @dataclass(frozen=True)
@@ -86,3 +117,8 @@ class Covariance:
         """The variogram, nugget included, at `distances` in the direction `azimuth`."""
         steps = np.outer(distances, [np.sin(np.radians(azimuth)), np.cos(np.radians(azimuth))])
         return self.nugget + self.sill - self.between(np.zeros((1, 2)), steps)[0]
+
+    def vertical_semivariance(self, distances: Floats) -> Floats:
+        """The variogram, nugget included, at `distances` straight down."""
+        steps = np.outer(distances, [0.0, 0.0, 1.0])
+        return self.nugget + self.sill - self.between(np.zeros((1, 3)), steps)[0]

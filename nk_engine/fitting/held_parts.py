@@ -25,5 +25,6 @@ def given_covariance(held: Variogram) -> Covariance | None:
     if lengthscale is None or (ratio < 1 and held.azimuth is None):
         return None
     azimuth = (held.azimuth or 0.0) % 180 if ratio < 1 else 0.0
-    structure = Structure(held.kernel, held.sill, lengthscale, azimuth, ratio)
+    vertical = held.vertical_anisotropy or 1.0
+    structure = Structure(held.kernel, held.sill, lengthscale, azimuth, ratio, vertical)
     return Covariance((structure,), held.nugget)

@@ -10,6 +10,8 @@ from nk_engine.messages import InputError
 from nk_engine.options.declaration import Options, option
 from nk_engine.options.signatures import documented
 
+_NUMBERS = "sill", "lengthscale", "range", "nugget", "azimuth", "anisotropy", "vertical_anisotropy"
+
 
 @documented
 @dataclass(frozen=True, repr=False)
@@ -17,7 +19,8 @@ class Variogram(Options):
     """What is known of the variogram. What is given is held, and the rest is fitted.
 
     `lengthscale` or `range` means one structure, which is isotropic unless `anisotropy` is given.
-    Either of `azimuth` and `anisotropy` alone has the other fitted.
+    Either of `azimuth` and `anisotropy` alone has the other fitted. With depth, the vertical range
+    is fitted unless `vertical_anisotropy` is given, or all of kernel, sill, range and nugget are.
 
     Examples
     --------
@@ -42,20 +45,24 @@ class Variogram(Options):
     )
     anisotropy: float | None = option("Short range over long, in (0, 1].", "RATIO", kind=float)
     likelihood: str = option(
-        "'clusters' sums separate clusters' likelihoods, and misses long ranges.",
-        choices=("auto", "clusters"),
+        "'clusters' sums separate clusters' likelihoods, and misses long ranges. "
+        "'loo' minimises the leave-one-out error.",
+        choices=("auto", "clusters", "loo"),
         default="auto",
+    )
+    vertical_anisotropy: float | None = option(
+        "With --z or --depth: vertical range over the long horizontal one.", "RATIO", kind=float
     )
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        for name in ("sill", "lengthscale", "range", "nugget", "azimuth", "anisotropy"):
-            value = getattr(self, name)
+        for name in _NUMBERS:
+            value, flag = getattr(self, name), name.replace("_", "-")
             if value is None:
                 continue
             is_number = isinstance(value, Real) and not isinstance(value, bool)
             if not is_number or not abs(value if isinstance(value, int) else float(value)) < 1e150:
-                raise InputError(f"--{name} must be a finite number, not {value!r}.")
+                raise InputError(f"--{flag} must be a finite number, not {value!r}.")
             object.__setattr__(self, name, float(value))
             if name in ("sill", "lengthscale", "range") and value <= 0:
                 raise InputError(
@@ -67,6 +74,12 @@ class Variogram(Options):
             raise InputError(
                 "--anisotropy is the short range over the long one, above 0 and at most 1, "
                 f"not {self.anisotropy:g}. For a long axis twice the short one, give 0.5."
+            )
+        if self.vertical_anisotropy is not None and not 1e-6 <= self.vertical_anisotropy <= 1e6:
+            raise InputError(
+                "--vertical-anisotropy is the vertical range over the long horizontal one, both "
+                f"in one unit, from 1e-6 to 1e6, not {self.vertical_anisotropy:g}. For 20 m down "
+                "and 400 m across, give 0.05."
             )
         if self.lengthscale is not None and self.range is not None:
             raise InputError("--lengthscale and --range set the same thing. Give only one.")

@@ -28,3 +28,27 @@ def test_range_is_where_correlation_fades_along_the_azimuth(name):
     east_and_north = np.array([[structure.range, 0.0], [0.0, structure.range / 4]])
     found = Covariance((structure,)).between(np.zeros((1, 2)), east_and_north)
     np.testing.assert_allclose(found, 0.0 if name == "spherical" else 0.05, atol=1e-12)
+
+
+def direction(azimuth, plunge):
+    """A unit step towards `azimuth`, `plunge` degrees below the horizontal."""
+    azimuth, plunge = np.radians([azimuth, plunge])
+    level = np.cos(plunge)
+    return np.array([level * np.sin(azimuth), level * np.cos(azimuth), -np.sin(plunge)])
+
+
+def test_a_dipping_fabric_has_its_ranges_down_dip_along_strike_and_across_the_layers():
+    structure = Structure("exponential", 1.0, 100.0, 70.0, 0.5, 0.1, dip=25.0, dip_direction=70.0)
+    axes = [100 * direction(70, 25), 50 * direction(160, 0), 10 * direction(250, 65)]
+    steps = np.vstack([np.pad(axes, ((0, 0), (0, 2))), 100 * np.eye(5)[3:]])
+    scaled = steps @ structure.scaling(5).T
+    np.testing.assert_allclose(scaled @ scaled.T, np.eye(5), atol=1e-12)
+
+
+def test_variograms_across_and_down_follow_the_dipping_fabric():
+    model = Covariance((Structure("matern32", 2.0, 9.0, 20.0, 0.6, 3.0, 40.0, 300.0),), 0.3)
+    lags = np.array([0.5, 4.0, 15.0])
+    found = model.semivariance(lags, 115.0), model.vertical_semivariance(lags)
+    for variogram, step in zip(found, (direction(115, 0), direction(0, 90)), strict=True):
+        expected = 2.3 - model.between(np.zeros((1, 3)), np.outer(lags, step))[0]
+        np.testing.assert_allclose(variogram, expected, rtol=1e-12)
