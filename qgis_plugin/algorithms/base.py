@@ -12,14 +12,14 @@ from qgis.core import QgsProcessingAlgorithm, QgsProcessingException, QgsProcess
 from qgis.PyQt.QtGui import QIcon
 
 from ..engine.location import find_engine
+from ..handover.choices import Choices, is_given
+from ..handover.run import Run
+from ..options import result_options as results
+from ..options.data_options import CLEANING, COVARIATES, READINGS
+from ..options.model_options import MODEL, RUNNING
+from ..options.option import Option
 from ..problems import Problem
-from . import result_options as results
-from .choices import Choices, is_given
-from .data_options import CLEANING, COVARIATES, READINGS
-from .model_options import MODEL, RUNNING
-from .option import Option
 from .parameters import definition
-from .run import Run
 
 ICON = str(Path(__file__).resolve().parents[1] / "icon.svg")
 SHARED = (*COVARIATES, *MODEL, *CLEANING, *RUNNING)

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from typing import Any
 
-from . import result_options as results
+from ..handover.files import ResultFiles
+from ..handover.run import Run
+from ..options import result_options as results
+from ..options.data_options import READINGS
+from ..styling.raster_styles import CIVIDIS, MAGMA, VIRIDIS, Look, Styler, look_of
 from .base import SHARED, EngineAlgorithm
-from .data_options import READINGS
-from .files import ResultFiles
-from .run import Run
-from .styles import CIVIDIS, MAGMA, VIRIDIS, Look, Styler, look_of
 
 
 class RasterAlgorithm(EngineAlgorithm):

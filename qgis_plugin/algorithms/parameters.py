@@ -7,7 +7,7 @@ from typing import Any
 
 from qgis import core
 
-from .option import Option
+from ..options.option import Option
 
 _SOURCE = core.QgsProcessing.SourceType
 _SHAPES = {

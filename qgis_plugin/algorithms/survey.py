@@ -6,11 +6,11 @@ from typing import Any
 
 from qgis.core import QgsProcessingOutputNumber, QgsProcessingOutputString
 
-from . import result_options as results
+from ..handover.files import ResultFiles
+from ..handover.run import Run
+from ..options import result_options as results
+from ..options.data_options import READINGS
 from .base import SHARED, EngineAlgorithm
-from .data_options import READINGS
-from .files import ResultFiles
-from .run import Run
 
 _NUMBERS = {
     "FEATURE_COUNT": "Points read",

@@ -17,15 +17,15 @@ from qgis.core import (
     QgsWkbTypes,
 )
 
+from ..handover.choices import is_given
+from ..handover.files import ResultFiles, refuse_input
+from ..handover.layers import ROW, Snapshot
+from ..handover.run import Run
+from ..options import result_options as results
+from ..options.data_options import READINGS
+from ..options.option import Option
 from ..problems import Problem
-from . import result_options as results
 from .base import SHARED, EngineAlgorithm
-from .choices import is_given
-from .data_options import READINGS
-from .files import ResultFiles, refuse_input
-from .layers import ROW, Snapshot
-from .option import Option
-from .run import Run
 
 _TABLE = "results.gpkg"
 SCORES = {

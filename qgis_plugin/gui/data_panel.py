@@ -17,7 +17,7 @@ from qgis.PyQt.QtWidgets import (
     QWidget,
 )
 
-from ..algorithms.layers import crs_text
+from ..handover.layers import crs_text
 from ..problems import Problem
 from .widgets import (
     OPTIONS,

@@ -8,9 +8,9 @@ import click
 import pytest
 
 from nk_engine.cli.program import nkrige
-from qgis_plugin.algorithms import data_options, model_options, result_options
-from qgis_plugin.algorithms.option import Option
-from qgis_plugin.algorithms.wording import translate
+from qgis_plugin.handover.wording import translate
+from qgis_plugin.options import data_options, model_options, result_options
+from qgis_plugin.options.option import Option
 
 PROJECT = Path(__file__).resolve().parents[2]
 OPTIONS = [

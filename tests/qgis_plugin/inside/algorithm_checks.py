@@ -6,7 +6,7 @@ import os
 
 import numpy as np
 import processing
-from nested_kriging.algorithms.styles import MAGMA, VIRIDIS
+from nested_kriging.styling.raster_styles import MAGMA, VIRIDIS
 from qgis import core
 from qgis.core import QgsApplication, QgsProject, QgsRasterLayer
 from support import (

@@ -33,7 +33,7 @@ def saved(layer, path):
 
 def handed_over(layer, value="zinc", source=None):
     """What the engine is given: the file's own address, or else None."""
-    from nested_kriging.algorithms.layers import Snapshot
+    from nested_kriging.handover.layers import Snapshot
 
     return Snapshot(layer, source, core.QgsProcessingContext()).address([value])
 

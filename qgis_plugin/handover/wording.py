@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from typing import Iterable, Match
 
-from .option import Option
+from ..options.option import Option
 
 _SOURCES = "“Covariate rasters” or “Covariate polygons”"
 # Cures that take another form in QGIS. Each is tried in turn, before the flags are replaced.

@@ -8,11 +8,11 @@ from typing import Any, Match, Sequence
 
 from ..engine.client import Answer, Refusal, run_engine
 from ..engine.location import Engine
+from ..options.option import Option
 from ..problems import Problem
 from .choices import Choices
 from .covariates import chosen_covariates, fields_like, model_names, own_fields
 from .layers import Snapshot
-from .option import Option
 from .wording import translate
 
 # The share of the progress bar for stages that begin with these words, and for all others.

@@ -9,8 +9,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from ..options.option import Option
 from ..problems import Cancelled, Problem
-from .option import Option
 from .run import Run
 
 

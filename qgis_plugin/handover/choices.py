@@ -15,9 +15,9 @@ from qgis.core import (
     QgsVectorLayer,
 )
 
+from ..options.option import Option
 from ..problems import Problem
 from .layers import Snapshot, crs_text
-from .option import Option
 from .rasters import RasterSnapshot
 
 _LAYERS = ("points", "polygons", "targets")

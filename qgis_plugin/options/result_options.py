@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 from .option import Option, advanced
 
 GRID = (
@@ -154,7 +156,7 @@ VALIDATION = (
             "For hiding blocks: their side, in the unit of the range.",
             "block-size",
         ),
-        SEED._replace(default=None),
+        replace(SEED, default=None),
     ),
 )
 

@@ -1,0 +1,1 @@
+"""How results look: in the layer tree, on the canvas and on paper."""
