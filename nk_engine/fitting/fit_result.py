@@ -19,6 +19,7 @@ class Candidate(NamedTuple):
     parameters: int
     score: float
     chosen: bool
+    covariance: Covariance | None = None
 
 
 @dataclass(frozen=True)

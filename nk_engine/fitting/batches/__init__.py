@@ -1,0 +1,1 @@
+"""Offsets that the readings of one line, day, instrument or laboratory share."""

@@ -1,0 +1,193 @@
+"""Level batches of readings, and fit the covariance of the field without their offsets.
+
+A covariance fitted to the readings as they are takes the offsets for field. One fitted to levelled
+readings is too quiet, since levelling also takes off some noise. So it is fitted to the readings
+less a random draw of the offsets, in turn with their sd (stochastic EM).
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from nk_engine.arrays import Floats, Integers
+from nk_engine.covariance.structures import Covariance
+from nk_engine.fitting.automatic import workers
+from nk_engine.fitting.batches.comparisons import Comparisons
+from nk_engine.fitting.batches.levelling import Levelling
+from nk_engine.fitting.batches.offset_system import OffsetSystem
+from nk_engine.fitting.fit_result import Fit
+from nk_engine.fitting.held_parts import given_covariance
+from nk_engine.fitting.ordering import Mapper, coarse_to_fine
+from nk_engine.fitting.scaled_readings import Survey
+from nk_engine.fitting.search.candidates import Search, tail_weight
+from nk_engine.fitting.search.optimise import maximise
+from nk_engine.fitting.stages import with_few_trend_columns
+from nk_engine.kriging.observations import Observations
+from nk_engine.messages import InputError, Notes
+from nk_engine.options.variogram import Variogram
+
+MAX_BATCHES = 5000
+_TERMS, _PILOT_TERMS, _SEARCH_TERMS = 200_000, 20_000, 2000
+_MOST_ROUNDS, _SEARCH_ROUNDS, _SETTLED = 10, (0, 2), 0.03
+# The gain in log-likelihood that chance gives in one survey out of twelve.
+_EVIDENCE = 1.0
+# Columns for the offsets' uncertainty: each costs a number for every reading and every target.
+_MOST_COLUMNS, _LEAST_COLUMNS, _COLUMN_VALUES = 200, 12, 2_400_000
+_HEAVY_TAILS, _FREEDOM, _REWEIGHINGS = 3.0, 4.0, 4
+_WEAK = 0.5
+
+
+def check_batches(batch: Integers) -> None:
+    sizes = np.bincount(batch)
+    if len(sizes) > MAX_BATCHES:
+        raise InputError(
+            f"--batch gives {len(sizes):,} batches, and the limit is {MAX_BATCHES:,}. Name a "
+            "column with fewer values, such as the flight or the day."
+        )
+    if np.count_nonzero(sizes) < 2:
+        raise InputError(
+            "--batch puts every reading in one batch, whose offset cannot be told from the mean. "
+            "Name another column, or leave it out."
+        )
+    if sizes.max() < 2:
+        raise InputError(
+            "--batch gives every reading a batch of its own, so offsets cannot be told from "
+            "noise. Name the column of the line, day, instrument or laboratory."
+        )
+
+
+def fit_with_batches(
+    observations: Observations,
+    batch: Integers,
+    held: Variogram,
+    fit: Callable[[Observations, Notes], Fit],
+    notes: Notes,
+    threads: int = 1,
+) -> tuple[Fit, Levelling]:
+    """`batch` numbers the batches from 0, and `fit` fits whatever `held` leaves open."""
+    check_batches(batch)
+    count, trends = observations.design.shape
+    none = Levelling.none(int(batch.max()) + 1, trends)
+    with workers(threads) as mapper:
+        comparisons = _comparisons(observations, batch, len(none.offsets), mapper)
+        drawn = none.offsets
+        if given_covariance(held) is None and count > trends + 2:
+            drawn = _drawn_offsets(comparisons, held, mapper)
+        said = Notes()
+        found = fit(replace(observations, values=observations.values - drawn[batch]), said)
+        levelling = _solve(comparisons, found.covariance, None)
+    if levelling.sd == 0 and drawn.any():
+        said = Notes()
+        found = fit(observations, said)
+    for note in said:
+        notes.add(note)
+    _describe(levelling, notes)
+    return found, levelling
+
+
+def level(
+    observations: Observations,
+    batch: Integers,
+    covariance: Covariance,
+    sd: float | None,
+    batches: int | None = None,
+    threads: int = 1,
+) -> Levelling:
+    """The offsets under a known `covariance`. An `sd` of None is fitted.
+
+    A batch with no readings, such as one hidden to validate, gets 0 ± `sd`.
+    """
+    batches = batches or int(batch.max()) + 1
+    if sd == 0:
+        return Levelling.none(batches, observations.design.shape[1])
+    with workers(threads) as mapper:
+        return _solve(_comparisons(observations, batch, batches, mapper), covariance, sd)
+
+
+def _comparisons(data: Observations, batch: Integers, batches: int, mapper: Mapper) -> Comparisons:
+    # Readings at one place are ordered by value and then error; here their batch comes first.
+    order = coarse_to_fine(replace(data, values=batch.astype(float), error_variance=data.values))
+    return Comparisons(data.take(order), batch[order], batches, mapper)
+
+
+def _solve(comparisons: Comparisons, covariance: Covariance, sd: float | None) -> Levelling:
+    count, trends = comparisons.data.design.shape
+    whitened = comparisons.whitened(covariance, comparisons.sets(_TERMS))
+    plain = OffsetSystem(*whitened)
+    if sd is None:
+        sd = plain.likeliest_sd()
+        system = _resistant(plain, sd)
+        sd = sd if system is plain else system.likeliest_sd()
+        if system.evidence(sd) < _EVIDENCE:
+            return Levelling.none(comparisons.batches, trends)
+    columns = min(max(_COLUMN_VALUES // count, _LEAST_COLUMNS), _MOST_COLUMNS)
+    return _resistant(plain, sd).levelling(sd, columns)
+
+
+def _resistant(system: OffsetSystem, sd: float) -> OffsetSystem:
+    """With heavy tails, Student's weights: a crossing on a steep anomaly must not shift a line."""
+    residuals = system.residuals(system.offsets(sd))
+    if tail_weight(residuals) < _HEAVY_TAILS:
+        return system
+    for _ in range(_REWEIGHINGS):
+        system = system.weighted((_FREEDOM + 1) / (_FREEDOM + residuals**2))
+        residuals = system.residuals(system.offsets(sd))
+    return system
+
+
+def _drawn_offsets(comparisons: Comparisons, held: Variogram, mapper: Mapper) -> Floats:
+    """Offsets that the readings allow, under a covariance from a quick search on a sample."""
+    data, batch = comparisons.data, comparisons.batch
+    survey = Survey.ordered(data)
+    offsets = np.zeros(comparisons.batches)
+    if survey.spread == 0 or survey.length == 0:
+        return offsets
+    sets, search_sets = comparisons.sets(_PILOT_TERMS), comparisons.sets(_SEARCH_TERMS)
+    survey, held = with_few_trend_columns(survey, mapper), survey.without_units(held)
+    noise = np.random.default_rng(0).normal(size=comparisons.batches)
+    sd = math.inf
+    for turn in range(_MOST_ROUNDS):
+        values = survey.data.values - offsets[batch] / survey.spread
+        levelled = replace(survey, data=replace(survey.data, values=values))
+        likelihood = levelled.conditional(search_sets, mapper)
+        if turn in _SEARCH_ROUNDS:
+            # Unlevelled lines look like a grain along them, so none is allowed at first.
+            allowed = ("none", "shared") if turn else ("none",)
+            best = Search(levelled, likelihood, held, allowed, lambda: None).best()
+        else:
+            best = maximise(likelihood, best.family, best.covariance, 0.05) or best
+        system = OffsetSystem(*comparisons.whitened(survey.with_units(best.covariance), sets))
+        last, sd = sd, system.likeliest_sd()
+        if turn and system.evidence(sd) < _EVIDENCE:
+            return np.zeros(comparisons.batches)
+        # The first covariance has swallowed part of the offsets, so more is taken off than it asks.
+        generous = max(3 * sd, 0.3 * survey.spread)
+        offsets = system.offsets(sd, noise) if turn else system.offsets(generous)
+        if turn > _SEARCH_ROUNDS[-1] and abs(sd / last - 1) < _SETTLED:
+            break
+    return offsets
+
+
+def _describe(levelling: Levelling, notes: Notes) -> None:
+    count = len(levelling.offsets)
+    if levelling.sd == 0:
+        notes.info(f"The {count:,} batches show no evidence of offsets, so none was taken off.")
+        return
+    notes.info(
+        f"Levelled {count:,} batches, whose offsets have a standard deviation of "
+        f"{levelling.sd:.3g}. The map is at their average level."
+    )
+    # What all the offsets share is never known, and is no fault of the layout.
+    doubt = levelling.standard_errors**2 / levelling.sd**2 - 1 / count
+    weak = np.count_nonzero(doubt > _WEAK**2)
+    if weak > count / 4:
+        notes.warn(
+            f"The offsets of {weak:,} of {count:,} batches are only weakly known: their errors are "
+            "over half the usual offset. Parallel lines with no ties, batches in separate areas "
+            "and very small batches do this. Stripes or steps may remain, and real ones may be "
+            "lost; the variance allows for it. Tie lines or repeated stations would settle them."
+        )
