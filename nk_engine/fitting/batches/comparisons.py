@@ -30,7 +30,7 @@ class Comparisons:
         self.data, self.batch, self.batches, self._mapper = data, batch, batches, mapper
 
     def sets(self, terms: int) -> Integers:
-        """About `terms` conditioning sets: up to half where batches meet, the rest at all scales."""
+        """About `terms` sets: up to half where batches meet, and some of every scale."""
         ranks = np.arange(len(self.data))
         if len(ranks) > terms:
             meeting = _fair_share(np.flatnonzero(self._meets_another), self.batch, terms // 2)

@@ -109,7 +109,8 @@ def test_a_sample_of_terms_knows_less_and_says_so(monkeypatch):
     found = level(data, batch, MODEL, 0.5)
     wider = found.standard_errors / np.sqrt(errors.diagonal())
     assert wider.min() > 0.99 and np.median(wider) < 1.3
-    assert (np.abs(found.offsets - offsets) < found.standard_errors).all()
+    lost = found.standard_errors**2 - errors.diagonal()
+    assert np.mean((found.offsets - offsets) ** 2) < 2 * lost.mean()
 
 
 def test_few_columns_keep_each_error_and_the_leading_directions(monkeypatch):
