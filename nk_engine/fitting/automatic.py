@@ -9,9 +9,9 @@ from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from nk_engine.covariance.structures import Covariance, Structure
+from nk_engine.fitting.axes import PLAIN, Axes, Faulted
 from nk_engine.fitting.fit_result import Fit
 from nk_engine.fitting.held_parts import held_lengthscale, holds_length
 from nk_engine.fitting.ordering import Mapper
@@ -21,6 +21,7 @@ from nk_engine.fitting.stages import Fitter
 from nk_engine.kriging.observations import Observations
 from nk_engine.messages import InputError, Notes, Progress
 from nk_engine.options.variogram import Variogram
+from nk_engine.parallel import one_blas_thread
 
 STAGE = "Fitting the variogram"
 
@@ -28,7 +29,7 @@ STAGE = "Fitting the variogram"
 @contextmanager
 def workers(threads: int) -> Iterator[Mapper]:
     """A `map` over threads. BLAS keeps to one: its sums would depend on how many it had."""
-    with threadpool_limits(1, "blas"), ThreadPoolExecutor(threads) as pool:
+    with one_blas_thread(), ThreadPoolExecutor(threads) as pool:
         yield pool.map if threads > 1 else map
 
 
@@ -39,11 +40,14 @@ def fit_automatically(
     isotropic_only: bool,
     threads: int,
     progress: Progress,
+    axes: Axes = PLAIN,
 ) -> Fit:
     progress(STAGE, 0.0)
     fitted = itertools.count(1)
     with workers(threads) as mapper:
-        survey = Survey.of(observations, exact_readings=held.nugget == 0)
+        survey = Survey.of(observations, held.nugget == 0, axes)
+        if axes.fault_length == 0:
+            survey = survey.without_faults()
         if survey.length == 0 and not holds_length(held):
             raise InputError(
                 "All the points are at one place, so they cannot show how the values vary with "
@@ -60,6 +64,9 @@ def fit_automatically(
             fit = fitter.fit(survey, ANY_ANISOTROPY[: 1 if isotropic_only else None], notes)
             fit = replace(fit, covariance=survey.with_units(fit.covariance))
     progress(STAGE, 1.0)
+    if axes.faults:
+        found = fit.covariance.fault_length if isinstance(fit.covariance, Faulted) else 0.0
+        fit = replace(fit, fault_length=axes.fault_length or found)
     return replace(fit, covariance=_as_held(fit.covariance, held))
 
 
@@ -84,7 +91,6 @@ def _fit_without_variation(
     )
     sill = (1e-10 * (float(np.abs(observations.values).max()) or 1.0)) ** 2
     kernel = held.kernel or "exponential"
-    structure = Structure(
-        kernel, sill, survey.length / 10, (held.azimuth or 0.0) % 180, held.anisotropy or 1.0
-    )
+    shape = (held.azimuth or 0.0) % 180, held.anisotropy or 1.0, held.vertical_anisotropy or 1.0
+    structure = Structure(kernel, sill, survey.length / 10, *shape)
     return Fit(Covariance((structure,)), "nominal model, as the values do not vary")

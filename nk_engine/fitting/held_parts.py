@@ -2,8 +2,12 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 from nk_engine.covariance.kernels import KERNELS
-from nk_engine.covariance.structures import Covariance, Structure
+from nk_engine.covariance.structures import Covariance, Structure, require_valid_kernel
+from nk_engine.fitting.axes import Axes
+from nk_engine.messages import InputError, Notes
 from nk_engine.options.variogram import Variogram
 
 
@@ -14,6 +18,26 @@ def holds_length(held: Variogram) -> bool:
 def held_lengthscale(held: Variogram, kernel: str) -> float | None:
     """The lengthscale that `held` fixes for `kernel`, if it fixes one."""
     return held.lengthscale if held.range is None else held.range / KERNELS[kernel].range
+
+
+def checked(held: Variogram, axes: Axes, dimension: int, notes: Notes) -> Variogram:
+    """`held` less what has no effect. Refuses what has no meaning along these axes."""
+    require_valid_kernel(held.kernel, dimension)
+    if held.vertical_anisotropy is not None and not axes.depth:
+        raise InputError("--vertical-anisotropy needs a third coordinate: give --z or --depth.")
+    if holds_length(held) and held.azimuth is not None and held.anisotropy is None:
+        notes.warn(
+            "--azimuth has no effect: with --range or --lengthscale the model is isotropic "
+            "unless --anisotropy (short range over long) is given too."
+        )
+        held = replace(held, azimuth=None)
+    if axes.depth and held.vertical_anisotropy is None and given_covariance(held) is not None:
+        notes.warn(
+            "The given model has the same range downwards as across, which layered ground seldom "
+            "has. Give --vertical-anisotropy, or leave out part of the model to have it fitted."
+        )
+        held = replace(held, vertical_anisotropy=1.0)
+    return held
 
 
 def given_covariance(held: Variogram) -> Covariance | None:

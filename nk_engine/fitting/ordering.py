@@ -20,7 +20,7 @@ NOBODY = -1
 """Fills the places of a conditioning set for which there are too few earlier points."""
 
 # Settles which side of a square is the longest.
-_UNEVEN = np.array([1.0, 1.0001, 1.0002])
+_UNEVEN = 1.0 + 1e-4 * np.arange(6)
 
 
 def scramble(numbers: Integers) -> Floats:
@@ -80,8 +80,9 @@ def coarse_to_fine(observations: Observations, drop_copies: bool = False) -> Int
     """The rows, ordered so that every leading part covers the survey evenly.
 
     The first point of each quadtree cell comes before all that are first only in smaller cells.
+    Axes beyond the third are faults', and follow from the others.
     """
-    coords = observations.coords
+    coords = observations.coords[:, :3]
     rows, codes = along_curve(coords, observations.values, observations.error_variance, drop_copies)
     highest_new_bit = np.frexp((codes[1:] ^ codes[:-1]).astype(np.float64))[1]
     coarseness = np.r_[99, -(-highest_new_bit // coords.shape[1])]

@@ -13,6 +13,7 @@ import numpy as np
 
 from nk_engine.arrays import Floats, Integers
 from nk_engine.covariance.structures import Covariance
+from nk_engine.fitting.axes import Axes, Faulted, is_layered
 from nk_engine.fitting.ordering import along_curve, finest_cell
 from nk_engine.kriging.observations import Observations
 from nk_engine.kriging.repeats import merge_sites
@@ -43,27 +44,32 @@ class Pools(NamedTuple):
 
         Each patch's slope is taken off too: the field has one, which must not count as evidence.
         """
-        weights = np.sqrt(self.precision)
-        rows = np.vstack([coords[:, :2].T, columns.T])
+        weights, axes = np.sqrt(self.precision), coords.shape[1]
+        rows = np.vstack([coords.T, columns.T])
         for row in rows:
             row -= self.mean(row[:, None])[self.cell, 0]
             row *= weights
-        least = 1e-12 * np.bincount(self.patch, rows[0] ** 2 + rows[1] ** 2) + 1e-300
-        for index, axis in enumerate(rows[:2]):
+        least = 1e-12 * np.bincount(self.patch, (rows[:axes] ** 2).sum(axis=0)) + 1e-300
+        for index, axis in enumerate(rows[:axes]):
             size = np.bincount(self.patch, axis**2) + least
             for row in rows[index + 1 :]:
                 row -= axis * (np.bincount(self.patch, axis * row) / size)[self.patch]
-        return rows[2:].T
+        return rows[axes:].T
 
 
 def find_pools(data: Observations, covariance: Covariance, saving: float) -> Pools | None:
     """The largest cells that blur little, or None unless they are `saving` times fewer."""
     count, dimension = data.coords.shape
-    rows, codes = along_curve(data.coords, data.values, data.error_variance)
+    coords = data.coords
+    if isinstance(covariance, Faulted):
+        coords = Axes(faults=covariance.faults).in_lengths(coords, covariance.fault_length)
+    rows, codes = along_curve(coords, data.values, data.error_variance)
     precision = 1 / (data.error_variance + covariance.nugget + 1e-11 * covariance.sill)
     shifts = np.arange(60, -1, -1)
-    lags = finest_cell(data.coords) * 2.0 ** (shifts / dimension) / 2
+    lags = finest_cell(coords) * 2.0 ** (shifts / dimension) / 2
     blurs = np.mean([covariance.semivariance(lags, turn) for turn in (0, 60, 120)], axis=0)
+    if is_layered(covariance):
+        blurs = np.maximum(blurs, covariance.vertical_semivariance(lags))
     changed, weights = codes[1:] ^ codes[:-1], precision[rows]
     chosen = np.zeros(count, dtype=np.int64)
     for shift, blur in zip(shifts, blurs - covariance.nugget, strict=True):

@@ -9,6 +9,7 @@ from scipy.spatial import cKDTree
 
 from nk_engine.arrays import Floats, Integers
 from nk_engine.covariance.structures import Covariance
+from nk_engine.fitting.axes import PLAIN, Axes, Faulted, evened
 from nk_engine.fitting.likelihood.restricted import ConditionalLikelihood, ExactLikelihood
 from nk_engine.fitting.ordering import (
     NOBODY,
@@ -33,30 +34,40 @@ class Survey:
 
     `length` is about the survey's width. `values` are least squares residuals, which leaves the
     restricted likelihood as it was and keeps large means out of the arithmetic. `spread` is 0
-    if the trend leaves nothing.
+    if the trend leaves nothing. `pilot` is a rough model, by whose distances neighbours are near.
     """
 
     data: Observations
     length: float
     spread: float
+    axes: Axes = PLAIN
+    pilot: Covariance | None = None
 
     @classmethod
-    def of(cls, observations: Observations, exact_readings: bool = False) -> Survey:
+    def of(
+        cls, observations: Observations, exact_readings: bool = False, axes: Axes = PLAIN
+    ) -> Survey:
         """With `exact_readings`, those without a known error count once at each site."""
-        survey = cls.ordered(observations.take(coarse_to_fine(observations, drop_copies=True)))
+        in_space = replace(observations, coords=axes.in_space(observations.coords))
+        survey = cls.ordered(observations.take(coarse_to_fine(in_space, drop_copies=True)), axes)
         if exact_readings:
             return replace(survey, data=survey.data.take(_first_at_each_site(survey.data)))
         return survey
 
     @classmethod
-    def ordered(cls, data: Observations) -> Survey:
+    def ordered(cls, data: Observations, axes: Axes = PLAIN) -> Survey:
         """From observations that are already in coarse-to-fine order."""
         coords = data.coords - data.coords.mean(axis=0)
+        space = axes.in_space(coords)
         # The width of a square with the same mean distance from its centre.
-        length = float(np.sqrt((coords**2).sum(axis=1)).mean()) / 0.3826
+        length = float(np.sqrt((space**2).sum(axis=1)).mean()) / 0.3826
         if length <= 1e-14 * np.abs(data.coords).max():
             length = 0.0
-        coords /= length or 1.0
+        space /= length or 1.0
+        if axes.fault_length is not None:
+            axes = axes._replace(fault_length=axes.fault_length / (length or 1.0))
+        if axes.depth:
+            axes = axes._replace(thickness=4 * float(np.abs(space[:, 2]).mean()) or 1.0)
         residuals = data.values
         for _ in range(2 if data.design.size else 0):  # The second pass removes the rounding.
             gram = data.design.T @ data.design
@@ -67,7 +78,7 @@ class Survey:
             spread = 0.0
         unit = spread or 1.0
         data = Observations(coords, residuals / unit, data.error_variance / unit**2, data.design)
-        return cls(data, length, spread)
+        return cls(data, length, spread, axes)
 
     def without_units(self, held: Variogram) -> Variogram:
         def over(value: float | None, unit: float) -> float | None:
@@ -87,7 +98,25 @@ class Survey:
             replace(each, sill=each.sill * variance, lengthscale=each.lengthscale * length)
             for each in covariance.structures
         )
-        return Covariance(structures, covariance.nugget * variance)
+        covariance = replace(covariance, structures=structures, nugget=covariance.nugget * variance)
+        if isinstance(covariance, Faulted):
+            return replace(covariance, fault_length=covariance.fault_length * length)
+        return covariance
+
+    def places(self) -> Floats:
+        """The positions among which neighbours are sought."""
+        coords = self.data.coords
+        return self.axes.in_space(coords) if self.pilot is None else evened(coords, self.pilot)
+
+    def with_points(self, data: Observations) -> Survey:
+        """Other points in the same units, put in coarse-to-fine order."""
+        places = data.coords if self.pilot is None else evened(data.coords, self.pilot)
+        order = coarse_to_fine(replace(data, coords=self.axes.in_space(places)))
+        return replace(self, data=data.take(order))
+
+    def without_faults(self) -> Survey:
+        data = replace(self.data, coords=self.axes.in_space(self.data.coords))
+        return replace(self, data=data, axes=self.axes._replace(faults=0))
 
     def first(self, count: int) -> Survey:
         """The survey thinned evenly to `count` points."""
@@ -95,7 +124,7 @@ class Survey:
 
     def spacing(self) -> float:
         """The median distance from a site to the nearest other, scaled from the coarser points."""
-        coords = self.data.coords[:20_000]
+        coords = self.axes.in_space(self.places())[:20_000]
         nearest = cKDTree(coords).query(coords[:: len(coords) // 500 + 1], 2)[0][:, 1]
         apart = nearest[nearest > 10 * _SAME_SITE]
         usual = float(np.median(apart)) if 2 * len(apart) > len(nearest) else len(coords) ** -0.5
@@ -110,10 +139,10 @@ class Survey:
 
     def neighbour_sets(self, terms: int, mapper: Mapper = map) -> Integers:
         ranks = sample_ranks(len(self.data), terms, TAPER)
-        return conditioning_sets(self.data.coords, ranks, NEAR, FAR, mapper)
+        return conditioning_sets(self.places(), ranks, NEAR, FAR, mapper)
 
     def cluster_sets(self, terms: int) -> Integers:
-        return cluster_sets(self.data.coords, CLUSTER_POINTS, terms)
+        return cluster_sets(self.places(), CLUSTER_POINTS, terms)
 
     def conditional(self, sets: Integers, mapper: Mapper = map) -> ConditionalLikelihood:
         used = np.zeros(len(self.data) + 1, dtype=bool)

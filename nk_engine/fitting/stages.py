@@ -13,11 +13,12 @@ from nk_engine.fitting.diagnostics.fit_warnings import check_tails, diagnose
 from nk_engine.fitting.fit_result import Candidate, Fit
 from nk_engine.fitting.held_parts import holds_length
 from nk_engine.fitting.likelihood.restricted import Likelihood
-from nk_engine.fitting.ordering import Mapper, coarse_to_fine
+from nk_engine.fitting.ordering import Mapper
 from nk_engine.fitting.pooling import Pools, find_pools
 from nk_engine.fitting.scaled_readings import Survey, trend_basis
 from nk_engine.fitting.search.candidates import Search
 from nk_engine.fitting.search.family import Anisotropy, Family, Form
+from nk_engine.fitting.search.fault_length import pilot_with_faults, shows_no_throw
 from nk_engine.fitting.search.optimise import Optimum, maximise
 from nk_engine.fitting.search.starting_models import first_guess
 from nk_engine.fitting.search.survey_lines import (
@@ -50,11 +51,16 @@ class Fitter(NamedTuple):
             with_few_trend_columns(whole, self.mapper) if count > EXACT_SEARCH_POINTS else whole
         )
         sets = self._sets(survey, SEARCH_TERMS)
-        search = self._search(survey, sets, allowed)
-
         lines = None
-        if automatic and not holds_length(self.held):
+        if automatic and not holds_length(self.held) and not survey.axes.depth:
             lines = find_lines(survey.data.coords, sets)
+        if survey.axes.faults:
+            survey = replace(survey, pilot=pilot_with_faults(survey, self.held, self.mapper))
+            sets = self._sets(survey, SEARCH_TERMS)
+        search = self._search(survey, sets, allowed)
+        if shows_no_throw(search.likelihood, search.best(), self.held):
+            return self.fit(whole.without_faults(), allowed, notes)
+
         if lines is not None and lines.even >= _LEAST_EVEN_POINTS:
             even = survey.first(lines.even)
             across = self._search(even, self._sets(even, SEARCH_TERMS), allowed[:2])
@@ -86,7 +92,8 @@ class Fitter(NamedTuple):
             "The points lie on lines, and readings along a line agree better than those on "
             "neighbouring lines would suggest. The variogram was fitted at the line spacing, "
             "which suits the map between the lines; on them its variance is generous. A stripe "
-            "along a single line means that the line needs levelling."
+            "along a single line means that the line needs levelling: give --batch the column "
+            "that names the lines."
         )
         check_tails(best, notes)
         return Fit(covariance, f"{method}, at the line spacing", _candidates(across))
@@ -103,8 +110,7 @@ class Fitter(NamedTuple):
 
         A free factor on the means' errors takes up the little that averaging smooths the field.
         """
-        means = pools.merged(survey.data)
-        cells = replace(survey, data=means.take(coarse_to_fine(means)))
+        cells = survey.with_points(pools.merged(survey.data))
         likelihood = cells.conditional(self._sets(cells, SEARCH_TERMS), self.mapper)
         held = replace(self.held, nugget=0.0)
         search = Search(cells, likelihood, held, allowed, self.on_fit, scale_errors=True)
@@ -127,7 +133,7 @@ class Fitter(NamedTuple):
         if len(survey.data) < 2 * _COARSE_POINTS:
             return False
         coarse = survey.conditional(survey.first(_COARSE_POINTS).neighbour_sets(_COARSE_POINTS))
-        own, common = (coarse(fit.covariance, coarse.dimension + 1) for fit in (best, shared))
+        own, common = (coarse(fit.covariance) for fit in (best, shared))
         return own is not None and common is not None and own.value < common.value
 
     def _sets(self, survey: Survey, terms: int) -> Integers:
@@ -149,7 +155,10 @@ class Fitter(NamedTuple):
         elif count <= EXACT_POINTS:
             method = "exact restricted likelihood"
             likelihood = survey.exact() if count > EXACT_SEARCH_POINTS else likelihood
-        if count > SEARCH_TERMS:
+        moved = survey.pilot is not None and count > EXACT_POINTS
+        if moved:
+            survey = replace(survey, pilot=chosen.covariance)
+        if moved or count > SEARCH_TERMS:
             likelihood = survey.conditional(self._sets(survey, FINAL_TERMS), self.mapper)
         if count > FINAL_TERMS:
             method += " on a sample"
@@ -179,8 +188,8 @@ def with_few_trend_columns(survey: Survey, mapper: Mapper) -> Survey:
         return survey
     data = replace(data, design=trend_basis(data.design))
     lean = replace(survey, data=replace(data, design=np.ones((len(data), 1))))
-    sets, family = survey.neighbour_sets(2000), Family(Form(("exponential",)), Variogram())
-    pilot = first_guess()
+    family = Family(Form(("exponential",)), Variogram(), axes=survey.axes)
+    sets, pilot = survey.neighbour_sets(2000), survey.pilot or first_guess()
     # Least squares leaves steps at class boundaries, which the first pilot takes for roughness.
     for _ in range(2):
         fit = maximise(lean.conditional(sets, mapper), family, pilot, 0.1)

@@ -15,7 +15,8 @@ import numpy as np
 
 from nk_engine.arrays import Floats, Integers
 from nk_engine.covariance.structures import Covariance
-from nk_engine.fitting.likelihood import conditionals
+from nk_engine.fitting.axes import evened, is_layered
+from nk_engine.fitting.likelihood.conditionals import JITTER, conditional_weights
 from nk_engine.fitting.ordering import Mapper, coarse_to_fine, conditioning_sets, sample_ranks
 from nk_engine.fitting.pooling import find_pools
 from nk_engine.kriging.observations import Observations, TrendEstimate
@@ -55,18 +56,20 @@ def _evidence(data: Observations, covariance: Covariance, mapper: Mapper) -> lis
     pools = find_pools(data, covariance, saving=4) if len(data) > EXACT_POINTS else None
     if pools is not None:
         if not constant:
-            evidence.append(_triangle(pools.contrasts(data.coords, _table(data))))
+            sloping = data.coords[:, : 3 if is_layered(covariance) else 2]
+            evidence.append(_triangle(pools.contrasts(sloping, _table(data))))
         data, covariance = pools.merged(data), replace(covariance, nugget=0.0)
     if len(data) <= EXACT_POINTS:
         return [*evidence, _whiten_exactly(data, covariance)[0]]
-    order = coarse_to_fine(data)
+    places = evened(data.coords, covariance)
+    order = coarse_to_fine(replace(data, coords=places))
     coarse = data.take(order[:_COARSE_POINTS])
     white, dual = _whiten_exactly(coarse, covariance)
     if constant:
         return [white]
 
     ranks = _informative_ranks(data.design, order)
-    sets = conditioning_sets(data.coords[order[: ranks[-1] + 1]], ranks, 30, 0, mapper)
+    sets = conditioning_sets(places[order[: ranks[-1] + 1]], ranks, 30, 0, mapper)
     used, sets = np.unique(sets, return_inverse=True)
     fine = data.take(order[used])
 
@@ -78,14 +81,19 @@ def _evidence(data: Observations, covariance: Covariance, mapper: Mapper) -> lis
     surprises = np.vstack(list(mapper(surprise, range(0, len(fine), _CHUNK))))
     surprises[used < _COARSE_POINTS] = 0.0
     sets = sets.reshape(len(ranks), -1)
-    return [*evidence, white, *_local_contrasts(fine, surprises, covariance, sets, mapper)]
+    weights = conditional_weights(fine.coords, fine.error_variance, covariance, sets, mapper)
+    contrasts = (
+        np.einsum("tm,tmc->tc", weights[at : at + _CHUNK], surprises[sets[at : at + _CHUNK]])
+        for at in range(0, len(sets), _CHUNK)
+    )
+    return [*evidence, white, *contrasts]
 
 
 def _whiten_exactly(data: Observations, covariance: Covariance) -> tuple[Floats, Floats]:
     """With C = LL' the readings' covariance: L⁻¹ and C⁻¹ times the design and the values."""
     from scipy.linalg import lapack
 
-    jitter, failed = conditionals.JITTER, 1
+    jitter, failed = JITTER, 1
     while failed and jitter < 1:
         matrix = covariance.between(data.coords, data.coords)
         noise = data.error_variance + covariance.nugget + jitter * covariance.sill
@@ -110,25 +118,3 @@ def _informative_ranks(design: Floats, order: Integers) -> Integers:
         standing = np.round(np.log(leverage[unusual]))
         ranks = np.union1d(ranks, unusual[np.argsort(-standing, kind="stable")[:_FINE_TERMS]])
     return ranks[ranks >= _COARSE_POINTS]
-
-
-def _local_contrasts(
-    data: Observations, table: Floats, covariance: Covariance, sets: Integers, mapper: Mapper
-) -> list[Floats]:
-    """For each set, the standardised error in `table` of predicting its last point."""
-    metric = conditionals.metrics(covariance, data.coords.shape[1])
-    noise = covariance.nugget + conditionals.JITTER * covariance.sill
-    model = covariance.kernel_codes, covariance.sills, metric, noise, 1.0
-    no_columns = np.empty((len(data), 0))
-
-    def whiten(start: int) -> Floats:
-        chunk = sets[start : start + _CHUNK]
-        batches = conditionals.in_batches(data.coords, data.error_variance, no_columns, chunk)
-        scratch = conditionals.scratch_for(sets.shape[1], len(metric))
-        in_lanes = np.empty_like(batches[:, 0])
-        for batch, out in zip(batches, in_lanes, strict=True):
-            conditionals.factorise(*model, batch, scratch, out)
-        weights = in_lanes.transpose(0, 2, 1).reshape(-1, sets.shape[1])[: len(chunk)]
-        return np.einsum("tm,tmc->tc", weights, table[chunk])
-
-    return list(mapper(whiten, range(0, len(sets), _CHUNK)))

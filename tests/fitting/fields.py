@@ -11,19 +11,26 @@ from nk_engine.options.variogram import Variogram
 from tests.oracle import CORRELATIONS
 
 
-def structure(kernel, sill, reach, azimuth=0.0, ratio=1.0):
-    return Structure(kernel, sill, reach / KERNELS[kernel].range, azimuth, ratio)
+def structure(kernel, sill, reach, azimuth=0.0, ratio=1.0, *upright):
+    return Structure(kernel, sill, reach / KERNELS[kernel].range, azimuth, ratio, *upright)
 
 
 def dense_matrix(coords, structures, noise):
     from scipy.spatial.distance import cdist
+    from scipy.spatial.transform import Rotation
 
     total = np.diag(np.broadcast_to(noise, len(coords)).astype(float))
     for each in structures:
+        level = coords.copy()
+        if each.dip:
+            strike = np.radians(each.dip_direction - 90)
+            axis = np.array([np.sin(strike), np.cos(strike), 0.0])
+            level[:, :3] = Rotation.from_rotvec(-np.radians(each.dip) * axis).apply(coords[:, :3])
+        level[:, 2:3] /= each.vertical_anisotropy
         sine, cosine = np.sin(np.radians(each.azimuth)), np.cos(np.radians(each.azimuth))
-        along = coords[:, 0] * sine + coords[:, 1] * cosine
-        across = (coords[:, 0] * cosine - coords[:, 1] * sine) / each.anisotropy
-        turned = np.column_stack([along, across, coords[:, 2:]]) / each.lengthscale
+        along = level[:, 0] * sine + level[:, 1] * cosine
+        across = (level[:, 0] * cosine - level[:, 1] * sine) / each.anisotropy
+        turned = np.column_stack([along, across, level[:, 2:]]) / each.lengthscale
         total += each.sill * CORRELATIONS[each.kernel](cdist(turned, turned))
     return total
 

@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
-from nk_engine.arrays import Floats, Integers, box_sides
+from nk_engine.arrays import Booleans, Floats, Integers, box_sides
 from nk_engine.fitting.ordering import along_curve, scramble
 
 _BINS = 20
 _ALL_PAIRS_POINTS = 700
 _SAMPLED_PAIRS = 150_000
 _HALF_ANGLE = np.radians(22.5)
+_STEEP = np.radians(10.0)
+_MOST_SLABS, _LONGEST_HOLE = 300, 3000
 
 
 class EmpiricalVariogram(NamedTuple):
@@ -29,26 +31,35 @@ def empirical_variogram(
     error_variance: Floats,
     azimuth: float | None = None,
     max_distance: float | None = None,
+    direction: Literal["level", "down"] | None = None,
 ) -> EmpiricalVariogram:
     """Half the mean squared difference of `residuals` by distance, less the known errors' part.
 
     It estimates `Covariance.semivariance`, and can dip below 0 where errors dominate. With an
     `azimuth`, pairs within 22.5° of it count. Lags widen with distance up to `max_distance`, by
     default half the survey's diagonal. Large surveys give a fixed sample of their pairs.
+
+    A `direction` says that the third axis is height. It takes the pairs that lie in one thin slab
+    by their level distance, or those that lie one above the other by their vertical distance.
     """
     nothing = EmpiricalVariogram(np.zeros(0), np.zeros(0), np.zeros(0, dtype=np.int64))
     if len(coords) < 2:
         return nothing
-    if max_distance is None:
-        diagonal = float(np.linalg.norm(box_sides(coords)))
+    measured = {None: slice(None), "level": slice(2), "down": slice(2, 3)}[direction]
+    choose = {None: _pairs, "level": _level_pairs, "down": _steep_pairs}[direction]
+    first, second = choose(coords, residuals, error_variance)
+    steps = [axis[first] - axis[second] for axis in np.ascontiguousarray(coords[:, measured].T)]
+    distance = np.sqrt(sum(step * step for step in steps))
+    if max_distance is None and direction == "down":
+        # Holes on a hillside are shorter than the survey is high.
+        max_distance = 0.6003 * float(distance.max(initial=0.0))
+    elif max_distance is None:
+        diagonal = float(np.linalg.norm(box_sides(coords[:, measured])))
         max_distance = diagonal * (0.5003 if len(coords) > 10 else 1.0003)
     if max_distance <= 0:
         return nothing
-    first, second = _pairs(coords, residuals, error_variance)
-    steps = [axis[first] - axis[second] for axis in np.ascontiguousarray(coords.T)]
-    distance = np.sqrt(sum(step * step for step in steps))
     kept = distance <= max_distance
-    if azimuth is not None:
+    if azimuth is not None and direction != "down":
         along = steps[0] * np.sin(np.radians(azimuth)) + steps[1] * np.cos(np.radians(azimuth))
         kept &= np.abs(along) >= np.cos(_HALF_ANGLE) * np.hypot(steps[0], steps[1])
     chosen = np.flatnonzero(kept)
@@ -67,12 +78,47 @@ def empirical_variogram(
 
 
 def _pairs(coords: Floats, values: Floats, errors: Floats) -> tuple[Integers, Integers]:
-    count = len(coords)
+    return _pairs_along(along_curve(coords[:, :3], values, errors)[0], len(coords))
+
+
+def _pairs_along(rows: Integers, farthest: int) -> tuple[Integers, Integers]:
+    """Neighbours on a curve are near in space, so log-uniform offsets fill every scale."""
+    count = len(rows)
     if count <= _ALL_PAIRS_POINTS:
         first, second = np.triu_indices(count, 1)
         return first, second
-    # Neighbours on the curve are near in space, so log-uniform offsets fill every scale.
-    rows = along_curve(coords, values, errors)[0]
-    offset = np.geomspace(1, count, _SAMPLED_PAIRS, endpoint=False).astype(np.int64)
+    offset = np.geomspace(1, min(farthest, count), _SAMPLED_PAIRS, endpoint=False).astype(np.int64)
     start = (scramble(np.arange(_SAMPLED_PAIRS)) * (count - offset)).astype(np.int64)
     return rows[start], rows[start + offset]
+
+
+def _distinct(first: Integers, second: Integers, kept: Booleans) -> tuple[Integers, Integers]:
+    """The `kept` pairs, once each: a sample of few possible pairs repeats them."""
+    base = int(second.max()) + 1
+    return np.divmod(np.unique(first[kept] * base + second[kept]), base)
+
+
+def _level_pairs(coords: Floats, values: Floats, errors: Floats) -> tuple[Integers, Integers]:
+    slabs = int(min(np.sqrt(len(coords)), _MOST_SLABS))
+    floors = np.quantile(coords[:, 2], np.arange(1, slabs) / slabs, method="lower")
+    slab = np.searchsorted(floors, coords[:, 2])
+    rows = along_curve(coords[:, :3], values, errors)[0]
+    rows = rows[np.argsort(slab[rows], kind="stable")]
+    first, second = _pairs_along(rows, int(np.bincount(slab).max()))
+    flat = _from_vertical(coords[first] - coords[second]) >= np.pi / 2 - _STEEP
+    return _distinct(first, second, flat & (slab[first] == slab[second]))
+
+
+def _steep_pairs(coords: Floats, values: Floats, errors: Floats) -> tuple[Integers, Integers]:
+    # In plan, the readings of a hole follow each other on the curve.
+    rows = along_curve(coords[:, :2], values, errors)[0]
+    first, second = _pairs_along(rows, _LONGEST_HOLE)
+    angle = _from_vertical(coords[first] - coords[second])
+    # Inclined holes have no steeper pairs to offer than their own.
+    widest = np.clip(1.1 * np.quantile(angle, 0.01), _STEEP, np.radians(50.0))
+    return _distinct(first, second, angle <= widest)
+
+
+def _from_vertical(steps: Floats) -> Floats:
+    """Readings at one place count as level."""
+    return np.pi / 2 - np.arctan2(np.abs(steps[:, 2]), np.hypot(steps[:, 0], steps[:, 1]))

@@ -7,7 +7,8 @@ import math
 import numpy as np
 
 from nk_engine.fitting.held_parts import holds_length
-from nk_engine.fitting.likelihood.restricted import ERROR_FACTOR, Likelihood
+from nk_engine.fitting.likelihood.restricted import Likelihood
+from nk_engine.fitting.likelihood.shapes import ERROR_FACTOR
 from nk_engine.fitting.scaled_readings import Survey
 from nk_engine.fitting.search.candidates import Search, dispersion
 from nk_engine.fitting.search.family import LONGEST_RANGE, Family
@@ -68,8 +69,9 @@ def diagnose(
 def check_tails(fit: Optimum, notes: Notes) -> None:
     if dispersion(fit.evaluation.residuals) > _HEAVY_TAILS:
         notes.info(
-            "A few readings differ from their neighbours far more than the rest do. One variogram "
-            "serves the whole map, so the variance is too small near them and too large elsewhere."
+            "A few readings differ from their neighbours far more than the rest do, and they weigh "
+            "heavily in the variogram. With --uncertainty uniform the variance is too small near "
+            "them and too large elsewhere; local uncertainty allows for that."
         )
 
 
@@ -85,7 +87,7 @@ def _check_bounds(fit: Optimum, held: Variogram, notes: Notes) -> None:
             notes.warn(
                 f"The fitted anisotropy is extreme ({1 / each.anisotropy:.0f} to 1, along "
                 f"{each.azimuth:.0f}°). Offsets between survey lines can cause this: level the "
-                "lines, or give --anisotropy."
+                "lines with --batch and the column that names them, or give --anisotropy."
             )
 
 
@@ -143,10 +145,10 @@ def _fit_with_scaled_errors(
     form = fit.family.form
     trials = {form: fit.covariance}
     if held.kernel is None and "exponential" not in form.kernels:
-        rough = form._replace(kernels=("exponential",))
+        rough = form.with_kernels("exponential")
         trials[rough] = imitation(fit.covariance, rough.kernels, search.spacing, search.usual_error)
     fits = [
-        maximise(likelihood, Family(each, held, scale_errors=True), start, 0.1)
+        maximise(likelihood, Family(each, held, True, axes=fit.family.axes), start, 0.1)
         for each, start in trials.items()
     ]
     return max(filter(None, fits), key=lambda each: each.height, default=fit)

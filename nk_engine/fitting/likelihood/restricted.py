@@ -1,12 +1,13 @@
 """The restricted log-likelihood of a covariance, with its gradient and information.
 
-Derivatives are by the parameters of `natural_parameters`. The last of the data `columns` holds
-the values, and those before it the trend functions.
+Derivatives are by the parameters of `shapes.natural_parameters`. The last of the data `columns`
+holds the values, and those before it the trend functions.
 """
 
 from __future__ import annotations
 
 import math
+from itertools import combinations_with_replacement
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -16,16 +17,16 @@ from nk_engine.arrays import Floats, Integers
 from nk_engine.covariance.lanes import WIDTH, aligned_zeros
 from nk_engine.covariance.structures import Covariance
 from nk_engine.fitting.likelihood.conditionals import (
-    FIRST_COLUMN,
+    FIRST_AXIS,
     JITTER,
+    compiled_model,
     in_batches,
-    metrics,
-    scratch_for,
+    room_for,
 )
 from nk_engine.fitting.likelihood.derivatives import correlate, differentiate
+from nk_engine.fitting.likelihood.shapes import NO_SHAPES, Shapes, metrics
 from nk_engine.fitting.ordering import Mapper
 
-ERROR_FACTOR = 1  # Its place among the natural parameters.
 _BATCHES_IN_CHUNK = 32
 
 
@@ -44,17 +45,9 @@ class Likelihood(Protocol):
     """The rows whose density is counted."""
 
     def __call__(
-        self, covariance: Covariance, shapes: int, error_factor: float = 1.0
+        self, covariance: Covariance, shapes: Shapes = NO_SHAPES, error_factor: float = 1.0
     ) -> Evaluation | None:
         """None if the covariance matrix cannot be factorised."""
-
-
-def natural_parameters(
-    covariance: Covariance, dimension: int, shapes: int, error_factor: float = 1.0
-) -> Floats:
-    """The nugget, a factor on the errors, and each structure's sill and `shapes` metric factors."""
-    structures = np.column_stack([covariance.sills, metrics(covariance, dimension)[:, :shapes]])
-    return np.concatenate([[covariance.nugget, error_factor], structures.ravel()])
 
 
 def _restrict(white: Floats) -> tuple[float, Floats, Floats]:
@@ -92,22 +85,21 @@ class ConditionalLikelihood:
         ]
 
     def __call__(
-        self, covariance: Covariance, shapes: int, error_factor: float = 1.0
+        self, covariance: Covariance, shapes: Shapes = NO_SHAPES, error_factor: float = 1.0
     ) -> Evaluation | None:
-        metric = metrics(covariance, self.dimension)
-        noise = covariance.nugget + JITTER * covariance.sill
-        model = covariance.kernel_codes, covariance.sills, metric, noise, error_factor, shapes
-        count = 2 + len(metric) * (1 + shapes)
+        model = *compiled_model(covariance, self.dimension, error_factor), shapes.table()
+        structures = len(covariance.structures)
+        count = 2 + structures * (1 + len(shapes.pairs))
         _, rows, members, _ = self._chunks[0].shape
-        columns = rows - FIRST_COLUMN
+        columns = rows - FIRST_AXIS - self.dimension
 
         def work(batches: Floats) -> tuple[Floats, Floats, Floats]:
             lasts = np.empty((len(batches), count + columns + 1, WIDTH))
             crossed = np.empty((len(batches), count, columns, WIDTH))
             information = np.zeros((count, count, WIDTH))
             vectors = aligned_zeros(count + columns + 1, members, WIDTH)
-            scratch = scratch_for(members, len(metric))
-            differentiate(*model, batches, scratch, vectors, lasts, crossed, information)
+            room = room_for(members, structures, self.dimension)
+            differentiate(*model, batches, *room, vectors, lasts, crossed, information)
             return lasts, crossed, information.sum(axis=2)
 
         parts = list(zip(*self._mapper(work, self._chunks), strict=True))
@@ -135,17 +127,34 @@ class ExactLikelihood:
         self._errors, self._columns = errors, columns
         first, second = np.tril_indices(len(coords))
         self._pairs, self._diagonal = len(first), np.flatnonzero(first == second)
-        steps = [axis[first] - axis[second] for axis in coords.T]
-        self._products = np.zeros((self.dimension + 1, -(-len(first) // WIDTH) * WIDTH))
-        products = [sum(step**2 for step in steps), steps[0] ** 2, steps[0] * steps[1]]
-        self._products[:, : self._pairs] = products + [steps[1] ** 2] * (self.dimension == 3)
+        self._steps = np.zeros((self.dimension, -(-len(first) // WIDTH) * WIDTH))
+        self._steps[:, : self._pairs] = [axis[first] - axis[second] for axis in coords.T]
+        self._products: dict[tuple[tuple[int, int], ...], Floats] = {}
+
+    def _product(self, *pairs: tuple[int, int]) -> Floats:
+        if pairs not in self._products:
+            self._products[pairs] = np.sum([self._steps[a] * self._steps[b] for a, b in pairs], 0)
+        return self._products[pairs]
+
+    def _squared(self, covariance: Covariance, shapes: Shapes) -> Floats:
+        """Each structure's squared distances. The `shapes`, if there are any, make them up."""
+        every = combinations_with_replacement(range(self.dimension), 2)
+        groups = shapes.pairs or tuple((pair,) for pair in every)
+        squared = np.zeros((len(covariance.structures), self._steps.shape[1]))
+        for row, metric in zip(squared, metrics(covariance, self.dimension), strict=True):
+            for pairs in groups:
+                if metric[pairs[0]]:
+                    blas.daxpy(self._product(*pairs), row, a=metric[pairs[0]])
+        # Rounding can take a step along a thin, tilted layer below zero.
+        return np.maximum(squared, 0.0, out=squared)
 
     def __call__(
-        self, covariance: Covariance, shapes: int, error_factor: float = 1.0
+        self, covariance: Covariance, shapes: Shapes = NO_SHAPES, error_factor: float = 1.0
     ) -> Evaluation | None:
         # A lower triangle stored by rows is what LAPACK calls an upper one, packed.
-        count, pairs, products = len(self.points), self._pairs, self._products[:shapes]
-        slopes = metrics(covariance, self.dimension)[:, :shapes] @ products
+        count, pairs = len(self.points), self._pairs
+        products = [self._product(*each) for each in shapes.pairs]
+        slopes = self._squared(covariance, shapes)
         values = np.empty_like(slopes)
         for kernel, value, slope in zip(covariance.kernel_codes, values, slopes, strict=True):
             correlate(kernel, value, slope)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 from nk_engine.arrays import Floats
 from nk_engine.covariance.kernels import KERNELS
@@ -83,7 +84,7 @@ class Search:
         scale_errors: bool = False,
     ) -> None:
         self.likelihood, self._held, self._on_fit = likelihood, held, on_fit
-        self._scale_errors = scale_errors
+        self._scale_errors, self.axes, self._pilot = scale_errors, survey.axes, survey.pilot
         self.spacing, self.usual_error = survey.spacing(), survey.usual_error()
         self.fits: dict[Form, Optimum] = {}
         self.dispersion = self._caution = 1.0
@@ -131,11 +132,17 @@ class Search:
         turning = held.azimuth is None and self._modes == ("shared",)
         for azimuth in (10.0, 70.0, 130.0) if turning else (0.0,):
             form = Form((held.kernel or "exponential",), self._modes[0])
-            self._fit(form, first_guess(azimuth=azimuth))
+            self._fit(form, self._first_guess(azimuth=azimuth))
         self._judge_tails()
         if held.kernel is None:
             self._fit_like(self.best(), form._replace(kernels=("matern32",)))
             self._judge_tails()
+
+    def _first_guess(self, nugget: float = 0.1, azimuth: float = 0.0) -> Covariance:
+        guess = first_guess(nugget, azimuth)
+        if self._pilot is None:
+            return guess
+        return replace(self._pilot, structures=guess.structures, nugget=nugget)
 
     def _judge_tails(self) -> None:
         residuals = self.best().evaluation.residuals
@@ -152,15 +159,15 @@ class Search:
 
     def _fit_flat(self) -> None:
         """A range below the spacing would pass noise off as a field, with a spike at each point."""
-        family = Family(next(iter(self.fits)), self._held)
+        family = Family(next(iter(self.fits)), self._held, axes=self.axes)
         family.limit("range", 0.1, 1.0)
-        fit = maximise(self.likelihood, family, first_guess(1.0), _TOLERANCE)
+        fit = maximise(self.likelihood, family, self._first_guess(1.0), _TOLERANCE)
         if fit is not None:
             self.fits = {family.form: fit}
 
     def _fit_sums(self) -> None:
         single = self.best()
-        (kernel,), mode = single.family.form
+        (kernel,), mode, _ = single.family.form
         shorter, longer = (
             with_shorter(single.covariance, self.spacing),
             with_longer(single.covariance),
@@ -179,7 +186,7 @@ class Search:
 
     def _fit(self, form: Form, start: Covariance, rival: Optimum | None = None) -> None:
         """With a `rival`, the fit is given up once it cannot win."""
-        family = Family(form, self._held, self._scale_errors)
+        family = Family(form, self._held, self._scale_errors, axes=self.axes)
         to_beat = -math.inf if rival is None else self.score(rival) + self._cost(family)
         fit = maximise(self.likelihood, family, start, _TOLERANCE * self.dispersion, to_beat)
         if fit and (form not in self.fits or fit.height > self.fits[form].height + 1e-3):
@@ -206,6 +213,7 @@ class Search:
 
     def _neighbours(self, form: Form) -> Iterator[Form]:
         ladder = _LADDER if len(form.kernels) == 1 else _IN_SUMS
+        ladder = [name for name in ladder if KERNELS[name].most_axes >= self.likelihood.dimension]
         for index, kernel in enumerate(() if self._held.kernel else form.kernels):
             rung = ladder.index(kernel)
             for other in ladder[max(rung - 1, 0) : rung] + ladder[rung + 1 : rung + 2]:

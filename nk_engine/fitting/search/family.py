@@ -13,25 +13,38 @@ import numpy as np
 from nk_engine.arrays import Floats
 from nk_engine.covariance.kernels import KERNELS
 from nk_engine.covariance.structures import Covariance, Structure
+from nk_engine.fitting.axes import PLAIN, Axes, Faulted
 from nk_engine.fitting.held_parts import held_lengthscale, holds_length
+from nk_engine.fitting.likelihood.shapes import Shapes, moving_shapes
 from nk_engine.options.variogram import Variogram
 
 SHORTEST_RANGE, LONGEST_RANGE = 1e-6, 30.0
 LEAST_NUGGET = 1e-10
+USUAL_FAULT_LENGTH = 0.3
 _LEAST_ANISOTROPY = 0.05
 
 Anisotropy = Literal["none", "shared", "separate"]
 
 
 class Form(NamedTuple):
-    """What makes one candidate model: its kernels, short range first, and their anisotropy."""
+    """What makes one candidate model: its kernels, short range first, and their anisotropy.
+
+    The structures at the places `dipping` share one dip.
+    """
 
     kernels: tuple[str, ...]
     anisotropy: Anisotropy = "none"
+    dipping: tuple[int, ...] = ()
+
+    def with_kernels(self, *kernels: str) -> Form:
+        dipping = tuple(index for index in self.dipping if index < len(kernels))
+        return self._replace(kernels=kernels, dipping=dipping)
 
     def describe(self) -> str:
         how = {"none": "isotropic", "shared": "anisotropic", "separate": "each anisotropic"}
-        return f"{' + '.join(self.kernels)}, {how[self.anisotropy]}"
+        return f"{' + '.join(self.kernels)}, {how[self.anisotropy]}" + ", dipping" * bool(
+            self.dipping
+        )
 
 
 class _Parameter(NamedTuple):
@@ -58,6 +71,12 @@ _ERROR_FACTOR = _logarithmic(1e-6, 1e6, 1.0, 3.0)
 # Anisotropy is the vector −log(ratio) × (cos, sin)(2 × azimuth), which is smooth at isotropy.
 _STRETCH = _Parameter(-_MOST_STRETCH, _MOST_STRETCH, 0, 0.4, wide_tails=False)
 _TURN = _Parameter(-math.inf, math.inf, 0, 1e3)
+# A throw far beyond the field's own variation needs many survey widths.
+_FAULT_LENGTH = _logarithmic(1e-7, 1e3, USUAL_FAULT_LENGTH, 2.0)
+# Vertical ranges are in the survey's thicknesses. The longest leave a hole all but constant.
+_VERTICAL = _logarithmic(1e-5, 1e3, 0.3, 2.0)
+# Dip is the vector tan(dip) × (sin, cos)(direction), in thicknesses over survey widths.
+_SLOPE = _Parameter(-1e3, 1e3, 0, 3.0)
 
 
 class Family:
@@ -72,10 +91,11 @@ class Family:
         held: Variogram,
         scale_errors: bool = False,
         beside: tuple[Structure, ...] = (),
+        axes: Axes = PLAIN,
     ) -> None:
-        self.form, self._held, self._beside = form, held, beside
+        self.form, self.axes, self._held, self._beside = form, axes, held, beside
         self.isotropic = form.anisotropy == "none" and all(each.anisotropy == 1 for each in beside)
-        count = len(form.kernels)
+        self.scales_errors, count = scale_errors, len(form.kernels)
         free: dict[tuple[str, int], _Parameter] = {}
         for index in range(count):
             if held.sill is None:
@@ -84,6 +104,12 @@ class Family:
                 free["share", 0] = _SHARE
             if not holds_length(held):
                 free["range", index] = _RANGE if index == count - 1 else _SHORT_RANGE
+            if axes.depth and held.vertical_anisotropy is None:
+                free["vertical", index] = _VERTICAL
+        if form.dipping:
+            free["slope", 0] = free["slope", 1] = _SLOPE
+        if axes.faults and axes.fault_length is None:
+            free["faults", 0] = _FAULT_LENGTH
         for index in range({"none": 0, "shared": 1, "separate": count}[form.anisotropy]):
             if held.azimuth is None and held.anisotropy is None:
                 free["north", index] = free["diagonal", index] = _STRETCH
@@ -101,6 +127,10 @@ class Family:
 
     def __len__(self) -> int:
         return len(self._names)
+
+    def shapes(self, dimension: int) -> Shapes:
+        axes = Axes(self.axes.depth, self.axes.faults)
+        return moving_shapes(dimension, axes, self.isotropic, bool(self.form.dipping))
 
     def limit(self, name: str, low: float, high: float) -> None:
         """Set the bounds of the first structure's sill or range."""
@@ -132,9 +162,30 @@ class Family:
             lengthscale = held_lengthscale(held, kernel) or (
                 math.exp(free["range", index]) / math.sqrt(ratio) / KERNELS[kernel].range
             )
-            structures.append(Structure(kernel, sill, lengthscale, azimuth, ratio))
+            upright = self._upright(free, index, lengthscale * KERNELS[kernel].range)
+            structures.append(Structure(kernel, sill, lengthscale, azimuth, ratio, *upright))
         nugget = math.exp(free["nugget", 0]) if held.nugget is None else held.nugget
-        return Covariance((*structures, *self._beside), nugget)
+        if not self.axes.faults:
+            return Covariance((*structures, *self._beside), nugget)
+        length = self.axes.fault_length
+        length = math.exp(free["faults", 0]) if length is None else length
+        return Faulted((*structures, *self._beside), nugget, self.axes.faults, length)
+
+    def _upright(
+        self, free: dict[tuple[str, int], float], index: int, level_range: float
+    ) -> tuple[float, ...]:
+        """A structure's vertical anisotropy, and its dip and dip direction if it has them."""
+        if not self.axes.depth:
+            return ()
+        thickness = self.axes.thickness
+        ratio = self._held.vertical_anisotropy or (
+            math.exp(free["vertical", index]) * thickness / level_range
+        )
+        if index not in self.form.dipping:
+            return (ratio,)
+        east, north = free["slope", 0], free["slope", 1]
+        dip = math.atan(math.hypot(east, north) * thickness)
+        return ratio, math.degrees(dip), math.degrees(math.atan2(east, north)) % 360
 
     def _shape(self, free: dict[tuple[str, int], float], index: int) -> tuple[float, float]:
         if self.form.anisotropy == "none":
@@ -154,11 +205,17 @@ class Family:
             ("nugget", 0): math.log(max(covariance.nugget, LEAST_NUGGET)),
             ("share", 0): math.log(first.sill / last.sill),
             ("errors", 0): 0.0,
+            ("faults", 0): math.log(getattr(covariance, "fault_length", 0) or USUAL_FAULT_LENGTH),
         }
+        steepest, thickness = max(covariance.structures, key=lambda s: s.dip), self.axes.thickness
+        slope = math.tan(math.radians(steepest.dip)) / thickness
+        known["slope", 0] = slope * math.sin(math.radians(steepest.dip_direction))
+        known["slope", 1] = slope * math.cos(math.radians(steepest.dip_direction))
         for index, each in enumerate(covariance.structures):
             stretch, turn = -math.log(each.anisotropy), math.radians(each.azimuth)
             known["sill", index] = math.log(each.sill)
             known["range", index] = math.log(each.range) - stretch / 2
+            known["vertical", index] = math.log(each.range * each.vertical_anisotropy / thickness)
             known["north", index] = stretch * math.cos(2 * turn)
             known["diagonal", index] = stretch * math.sin(2 * turn)
             known["stretch", index], known["turn", index] = stretch, turn

@@ -9,7 +9,8 @@ import numpy as np
 
 from nk_engine.arrays import Floats
 from nk_engine.covariance.structures import Covariance
-from nk_engine.fitting.likelihood.restricted import Evaluation, Likelihood, natural_parameters
+from nk_engine.fitting.likelihood.restricted import Evaluation, Likelihood
+from nk_engine.fitting.likelihood.shapes import natural_parameters
 from nk_engine.fitting.search.family import Family
 
 _MOST_EVALUATIONS = 40
@@ -30,7 +31,7 @@ class Optimum(NamedTuple):
 
 
 def _evaluate(likelihood: Likelihood, family: Family, vector: Floats) -> Optimum | None:
-    shapes = 1 if family.isotropic else likelihood.dimension + 1
+    shapes = family.shapes(likelihood.dimension)
     covariance = family.covariance(vector)
     evaluation = likelihood(covariance, shapes, family.error_factor(vector))
     if evaluation is None or not math.isfinite(evaluation.value):

@@ -1,4 +1,4 @@
-"""Where the optimiser starts. A `Family` reads only sills, ranges, anisotropy and the nugget."""
+"""Where the optimiser starts. A `Family` reads all of a model but its kernels."""
 
 from __future__ import annotations
 
@@ -71,7 +71,7 @@ def imitation(
     *sills, nugget = amounts[best, :, 0] / sizes[best]
     sources = itertools.cycle(model.structures)
     structures = map(_resized, sources, sills, ranges[choices[best]])
-    return Covariance(tuple(structures), max(nugget, model.nugget / 3))
+    return replace(model, structures=tuple(structures), nugget=max(nugget, model.nugget / 3))
 
 
 def with_shorter(single: Covariance, spacing: float) -> Covariance:
@@ -80,7 +80,8 @@ def with_shorter(single: Covariance, spacing: float) -> Covariance:
     short = min(4 * spacing, _mean_range(found) / 5)
     rise = field_variogram([found], np.array([short / 2]))[0] + single.nugget
     longer = _resized(found, found.sill, 1.5 * _mean_range(found))
-    return Covariance((_resized(found, rise / 2, short), longer), single.nugget / 2)
+    shorter = _resized(found, rise / 2, short)
+    return replace(single, structures=(shorter, longer), nugget=single.nugget / 2)
 
 
 def with_longer(single: Covariance) -> Covariance:
@@ -88,4 +89,4 @@ def with_longer(single: Covariance) -> Covariance:
     found = single.structures[0]
     reach = min(_mean_range(found), 0.5)
     shorter = _resized(found, min(found.sill, 1.0) / 2, reach / 2)
-    return Covariance((shorter, _resized(found, 0.5, max(4 * reach, 0.5))), single.nugget)
+    return replace(single, structures=(shorter, _resized(found, 0.5, max(4 * reach, 0.5))))

@@ -95,7 +95,7 @@ def holds_between(dense: Search, across: Search, lines: Lines) -> bool:
     rough = _roughness(model, across.spacing) + model.nugget + dense.usual_error
     if dense.dispersion > 1 and rough < _LEAST_ROUGHNESS * _rise(model.structures, across.spacing):
         return False
-    thinned = across.likelihood(model, across.likelihood.dimension + 1)
+    thinned = across.likelihood(model)
     return thinned is not None and even.evaluation.value - thinned.value < len(even.family) + 4
 
 
@@ -106,7 +106,9 @@ def with_detail(even: Covariance, dense: Search, held: Variogram, spacing: float
     least = max(even.nugget - noise, wanting, 1e-4 * rise)
     if held.kernel is not None or held.sill is not None:  # Another structure would break these.
         return replace(even, nugget=noise + least if held.nugget is None else held.nugget)
-    family = Family(Form(("exponential",)), Variogram(nugget=held.nugget), beside=even.structures)
+    axes = dense.axes._replace(fault_length=getattr(even, "fault_length", None))
+    detail = Form(("exponential",))
+    family = Family(detail, Variogram(nugget=held.nugget), beside=even.structures, axes=axes)
     family.limit("sill", least, math.inf)
     family.limit("range", spacing / 3, 3 * spacing)
     start = Covariance((Structure("exponential", least, spacing),), noise + 0.1 * least)
