@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
+from nk_engine.fitting.axes import Axes
 from nk_engine.fitting.fit_result import Fit
-from nk_engine.fitting.held_parts import given_covariance, holds_length
+from nk_engine.fitting.held_parts import checked, given_covariance
 from nk_engine.kriging.observations import Observations
 from nk_engine.messages import InputError, Notes, Progress, no_progress
 from nk_engine.options.variogram import Variogram
@@ -17,21 +16,25 @@ def fit_covariance(
     notes: Notes,
     *,
     isotropic_only: bool = False,
+    depth: bool = False,
+    fault_axes: int = 0,
+    fault_length: float | None = None,
     threads: int = 1,
     progress: Progress = no_progress,
 ) -> Fit:
-    """Fit whatever `held` leaves open. With `isotropic_only`, no anisotropy is looked for."""
-    if holds_length(held) and held.azimuth is not None and held.anisotropy is None:
-        notes.warn(
-            "--azimuth has no effect: with --range or --lengthscale the model is isotropic "
-            "unless --anisotropy (short range over long) is given too."
-        )
-        held = replace(held, azimuth=None)
+    """Fit whatever `held` leaves open. With `isotropic_only`, no anisotropy is looked for.
+
+    `depth`, `fault_axes` and `fault_length` say what the further coordinates are: see `Axes`.
+    """
+    axes = Axes(depth, fault_axes, fault_length)
+    held = checked(held, axes, observations.coords.shape[1], notes)
     given = given_covariance(held)
-    if given is not None:
-        return Fit(given, "given")
+    if given is not None and (not fault_axes or fault_length is not None):
+        return Fit(given, "given", fault_length=fault_length)
     count, trends = observations.design.shape
     if count < 3 or count <= trends:
+        if given is not None:
+            return Fit(given, "given", fault_length=given.structures[0].range)
         points = f"{count} point{'' if count == 1 else 's'}"
         cause = f"{points} cannot" if count < 3 else f"{points} with {trends} trend terms cannot"
         raise InputError(
@@ -40,4 +43,4 @@ def fit_covariance(
         )
     from nk_engine.fitting.automatic import fit_automatically  # Numba and SciPy are slow to import.
 
-    return fit_automatically(observations, held, notes, isotropic_only, threads, progress)
+    return fit_automatically(observations, held, notes, isotropic_only, threads, progress, axes)

@@ -19,7 +19,6 @@ class Candidate(NamedTuple):
     parameters: int
     score: float
     chosen: bool
-    covariance: Covariance | None = None
 
 
 @dataclass(frozen=True)
@@ -29,3 +28,4 @@ class Fit:
     covariance: Covariance
     method: str
     candidates: tuple[Candidate, ...] = ()
+    fault_length: float | None = None

@@ -12,7 +12,7 @@ from scipy.spatial import cKDTree
 
 from nk_engine.arrays import Booleans, Floats, Integers
 from nk_engine.covariance.structures import Covariance
-from nk_engine.fitting.likelihood import conditionals
+from nk_engine.fitting.likelihood.conditionals import conditional_weights
 from nk_engine.fitting.ordering import NOBODY, Mapper, conditioning_sets, sample_ranks, untied
 from nk_engine.fitting.scaled_readings import FAR, NEAR, TAPER
 from nk_engine.kriging.observations import Observations
@@ -53,7 +53,8 @@ class Comparisons:
 
         def part(start: int) -> tuple[Any, Floats]:
             chunk = sets[start : start + _CHUNK]
-            weights = _conditional_weights(data, covariance, chunk) * (chunk != NOBODY)
+            weights = conditional_weights(data.coords, data.error_variance, covariance, chunk)
+            weights *= chunk != NOBODY
             starts = np.arange(len(chunk) + 1) * chunk.shape[1]
             entries = weights.ravel(), np.maximum(chunk, 0).ravel(), starts
             whitener = csr_array(entries, (len(chunk), len(data)))
@@ -82,15 +83,3 @@ def _fair_share(ranks: Integers, batch: Integers, count: int) -> Integers:
     ranks = ranks[np.argsort(batch[ranks], kind="stable")]
     turn = np.arange(len(ranks)) - np.searchsorted(batch[ranks], batch[ranks])
     return ranks[np.lexsort((ranks, turn))[:count]]
-
-
-def _conditional_weights(data: Observations, covariance: Covariance, sets: Integers) -> Floats:
-    metric = conditionals.metrics(covariance, data.coords.shape[1])
-    noise = covariance.nugget + conditionals.JITTER * covariance.sill
-    model = covariance.kernel_codes, covariance.sills, metric, noise, 1.0
-    lanes = conditionals.in_batches(data.coords, data.error_variance, data.design[:, :0], sets)
-    scratch = conditionals.scratch_for(sets.shape[1], len(metric))
-    weights = np.empty_like(lanes[:, 0])
-    for each, out in zip(lanes, weights, strict=True):
-        conditionals.factorise(*model, each, scratch, out)
-    return weights.transpose(0, 2, 1).reshape(-1, sets.shape[1])[: len(sets)]
