@@ -13,7 +13,14 @@ from scipy.spatial import cKDTree
 from nk_engine.arrays import Booleans, Floats, Integers
 from nk_engine.covariance.structures import Covariance
 from nk_engine.fitting.likelihood.conditionals import conditional_weights
-from nk_engine.fitting.ordering import NOBODY, Mapper, conditioning_sets, sample_ranks, untied
+from nk_engine.fitting.ordering import (
+    NOBODY,
+    Mapper,
+    coarse_to_fine,
+    conditioning_sets,
+    sample_ranks,
+    untied,
+)
 from nk_engine.fitting.scaled_readings import FAR, NEAR, TAPER
 from nk_engine.kriging.observations import Observations
 
@@ -24,10 +31,15 @@ _CHUNK = 20_000
 
 
 class Comparisons:
-    """For `data` in coarse-to-fine order, with the `batch` of each reading."""
+    """`data` and `batch` are put in coarse-to-fine order. Neighbours are sought among `places`."""
 
-    def __init__(self, data: Observations, batch: Integers, batches: int, mapper: Mapper) -> None:
-        self.data, self.batch, self.batches, self._mapper = data, batch, batches, mapper
+    def __init__(
+        self, data: Observations, places: Floats, batch: Integers, batches: int, mapper: Mapper
+    ) -> None:
+        # Readings at one place are ordered by batch, and then by value.
+        order = coarse_to_fine(Observations(places, batch.astype(float), data.values, data.design))
+        self.data, self._places, self.batch = data.take(order), places[order], batch[order]
+        self.batches, self._mapper = batches, mapper
 
     def sets(self, terms: int) -> Integers:
         """About `terms` sets: up to half where batches meet, and some of every scale."""
@@ -35,7 +47,7 @@ class Comparisons:
         if len(ranks) > terms:
             meeting = _fair_share(np.flatnonzero(self._meets_another), self.batch, terms // 2)
             ranks = np.union1d(sample_ranks(len(ranks), terms - len(meeting), TAPER), meeting)
-        return conditioning_sets(self.data.coords, ranks, NEAR, FAR, self._mapper)
+        return conditioning_sets(self._places, ranks, NEAR, FAR, self._mapper)
 
     def whitened(self, covariance: Covariance, sets: Integers) -> tuple[Any, Floats]:
         """The comparisons' share of each batch, and of each trend column and the values."""
@@ -65,7 +77,7 @@ class Comparisons:
 
     @cached_property
     def _meets_another(self) -> Booleans:
-        places = untied(self.data.coords)
+        places = untied(self._places)
         tree = cKDTree(places, 32, False, balanced_tree=False)
         meets = np.zeros(len(places), dtype=bool)
 

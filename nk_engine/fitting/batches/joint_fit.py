@@ -16,12 +16,13 @@ import numpy as np
 from nk_engine.arrays import Floats, Integers
 from nk_engine.covariance.structures import Covariance
 from nk_engine.fitting.automatic import workers
+from nk_engine.fitting.axes import PLAIN, Axes, evened
 from nk_engine.fitting.batches.comparisons import Comparisons
 from nk_engine.fitting.batches.levelling import Levelling
 from nk_engine.fitting.batches.offset_system import OffsetSystem
 from nk_engine.fitting.fit_result import Fit
 from nk_engine.fitting.held_parts import given_covariance
-from nk_engine.fitting.ordering import Mapper, coarse_to_fine
+from nk_engine.fitting.ordering import Mapper
 from nk_engine.fitting.scaled_readings import Survey
 from nk_engine.fitting.search.candidates import Search, tail_weight
 from nk_engine.fitting.search.optimise import maximise
@@ -33,6 +34,7 @@ from nk_engine.options.variogram import Variogram
 MAX_BATCHES = 5000
 _TERMS, _PILOT_TERMS, _SEARCH_TERMS = 200_000, 20_000, 2000
 _MOST_ROUNDS, _SEARCH_ROUNDS, _SETTLED = 10, (0, 2), 0.03
+_WHOLE_ROUNDS = 2
 # The gain in log-likelihood that chance gives in one survey out of twelve.
 _EVIDENCE = 1.0
 # Columns for the offsets' uncertainty: each costs a number for every reading and every target.
@@ -67,19 +69,22 @@ def fit_with_batches(
     fit: Callable[[Observations, Notes], Fit],
     notes: Notes,
     threads: int = 1,
+    axes: Axes = PLAIN,
 ) -> tuple[Fit, Levelling]:
     """`batch` numbers the batches from 0, and `fit` fits whatever `held` leaves open."""
     check_batches(batch)
     count, trends = observations.design.shape
-    none = Levelling.none(int(batch.max()) + 1, trends)
-    with workers(threads) as mapper:
-        comparisons = _comparisons(observations, batch, len(none.offsets), mapper)
-        drawn = none.offsets
-        if given_covariance(held) is None and count > trends + 2:
-            drawn = _drawn_offsets(comparisons, held, mapper)
-        said = Notes()
-        found = fit(replace(observations, values=observations.values - drawn[batch]), said)
-        levelling = _solve(comparisons, found.covariance, None)
+    drawn = np.zeros(batch.max() + 1)
+    if given_covariance(held) is None and count > trends + 2:
+        with workers(threads) as mapper:
+            if axes.depth or axes.faults:
+                drawn = _drawn_by_whole_fits(observations, batch, fit, axes, mapper)
+            else:
+                drawn = _drawn_by_quick_fits(observations, batch, held, mapper)
+    said = Notes()
+    found = fit(replace(observations, values=observations.values - drawn[batch]), said)
+    placed = replace(observations, coords=axes.in_lengths(observations.coords, found.fault_length))
+    levelling = level(placed, batch, found.covariance, None, threads=threads)
     if levelling.sd == 0 and drawn.any():
         said = Notes()
         found = fit(observations, said)
@@ -102,30 +107,26 @@ def level(
     A batch with no readings, such as one hidden to validate, gets 0 ± `sd`.
     """
     batches = batches or int(batch.max()) + 1
+    none = Levelling.none(batches, observations.design.shape[1])
     if sd == 0:
-        return Levelling.none(batches, observations.design.shape[1])
+        return none
     with workers(threads) as mapper:
-        return _solve(_comparisons(observations, batch, batches, mapper), covariance, sd)
+        plain = _system(observations, batch, batches, covariance, _TERMS, mapper)
+        if sd is None:
+            sd = plain.likeliest_sd()
+            system = _resistant(plain, sd)
+            sd = sd if system is plain else system.likeliest_sd()
+            if system.evidence(sd) < _EVIDENCE:
+                return none
+        columns = min(max(_COLUMN_VALUES // len(batch), _LEAST_COLUMNS), _MOST_COLUMNS)
+        return _resistant(plain, sd).levelling(sd, columns)
 
 
-def _comparisons(data: Observations, batch: Integers, batches: int, mapper: Mapper) -> Comparisons:
-    # Readings at one place are ordered by value and then error; here their batch comes first.
-    order = coarse_to_fine(replace(data, values=batch.astype(float), error_variance=data.values))
-    return Comparisons(data.take(order), batch[order], batches, mapper)
-
-
-def _solve(comparisons: Comparisons, covariance: Covariance, sd: float | None) -> Levelling:
-    count, trends = comparisons.data.design.shape
-    whitened = comparisons.whitened(covariance, comparisons.sets(_TERMS))
-    plain = OffsetSystem(*whitened)
-    if sd is None:
-        sd = plain.likeliest_sd()
-        system = _resistant(plain, sd)
-        sd = sd if system is plain else system.likeliest_sd()
-        if system.evidence(sd) < _EVIDENCE:
-            return Levelling.none(comparisons.batches, trends)
-    columns = min(max(_COLUMN_VALUES // count, _LEAST_COLUMNS), _MOST_COLUMNS)
-    return _resistant(plain, sd).levelling(sd, columns)
+def _system(
+    data: Observations, batch: Integers, batches: int, model: Covariance, terms: int, mapper: Mapper
+) -> OffsetSystem:
+    comparisons = Comparisons(data, evened(data.coords, model), batch, batches, mapper)
+    return OffsetSystem(*comparisons.whitened(model, comparisons.sets(terms)))
 
 
 def _resistant(system: OffsetSystem, sd: float) -> OffsetSystem:
@@ -139,8 +140,36 @@ def _resistant(system: OffsetSystem, sd: float) -> OffsetSystem:
     return system
 
 
-def _drawn_offsets(comparisons: Comparisons, held: Variogram, mapper: Mapper) -> Floats:
+def _next_offsets(system: OffsetSystem, sd: float, turn: int, spread: float) -> Floats:
+    if turn == 0:  # This covariance has swallowed part of the offsets, so more is taken off.
+        return system.offsets(max(3 * sd, 0.3 * spread))
+    if system.evidence(sd) < _EVIDENCE:
+        return np.zeros(system.batches)
+    return system.offsets(sd, np.random.default_rng(0).normal(size=system.batches))
+
+
+def _drawn_by_whole_fits(
+    data: Observations,
+    batch: Integers,
+    fit: Callable[[Observations, Notes], Fit],
+    axes: Axes,
+    mapper: Mapper,
+) -> Floats:
+    """Layers and faults need the whole search even for a rough covariance."""
+    offsets = np.zeros(batch.max() + 1)
+    for turn in range(_WHOLE_ROUNDS):
+        found = fit(replace(data, values=data.values - offsets[batch]), Notes())
+        placed = replace(data, coords=axes.in_lengths(data.coords, found.fault_length))
+        system = _system(placed, batch, len(offsets), found.covariance, _PILOT_TERMS, mapper)
+        offsets = _next_offsets(system, system.likeliest_sd(), turn, float(data.values.std()))
+    return offsets
+
+
+def _drawn_by_quick_fits(
+    data: Observations, batch: Integers, held: Variogram, mapper: Mapper
+) -> Floats:
     """Offsets that the readings allow, under a covariance from a quick search on a sample."""
+    comparisons = Comparisons(data, data.coords, batch, int(batch.max()) + 1, mapper)
     data, batch = comparisons.data, comparisons.batch
     survey = Survey.ordered(data)
     offsets = np.zeros(comparisons.batches)
@@ -148,7 +177,6 @@ def _drawn_offsets(comparisons: Comparisons, held: Variogram, mapper: Mapper) ->
         return offsets
     sets, search_sets = comparisons.sets(_PILOT_TERMS), comparisons.sets(_SEARCH_TERMS)
     survey, held = with_few_trend_columns(survey, mapper), survey.without_units(held)
-    noise = np.random.default_rng(0).normal(size=comparisons.batches)
     sd = math.inf
     for turn in range(_MOST_ROUNDS):
         values = survey.data.values - offsets[batch] / survey.spread
@@ -162,12 +190,8 @@ def _drawn_offsets(comparisons: Comparisons, held: Variogram, mapper: Mapper) ->
             best = maximise(likelihood, best.family, best.covariance, 0.05) or best
         system = OffsetSystem(*comparisons.whitened(survey.with_units(best.covariance), sets))
         last, sd = sd, system.likeliest_sd()
-        if turn and system.evidence(sd) < _EVIDENCE:
-            return np.zeros(comparisons.batches)
-        # The first covariance has swallowed part of the offsets, so more is taken off than it asks.
-        generous = max(3 * sd, 0.3 * survey.spread)
-        offsets = system.offsets(sd, noise) if turn else system.offsets(generous)
-        if turn > _SEARCH_ROUNDS[-1] and abs(sd / last - 1) < _SETTLED:
+        offsets = _next_offsets(system, sd, turn, survey.spread)
+        if not offsets.any() or (turn > _SEARCH_ROUNDS[-1] and abs(sd / last - 1) < _SETTLED):
             break
     return offsets
 

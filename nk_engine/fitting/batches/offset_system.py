@@ -21,7 +21,7 @@ class OffsetSystem:
     """From `Comparisons.whitened`, with a weight on each comparison."""
 
     def __init__(self, shares: Any, table: Floats, weights: Floats | None = None) -> None:
-        self._shares, self._table = shares, table
+        self._shares, self._table, self.batches = shares, table, shares.shape[1]
         if weights is not None:
             root = np.sqrt(weights)[:, None]
             shares, table = shares * root, table * root
