@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple, Protocol
+import math
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -12,6 +13,8 @@ from nk_engine.arrays import Booleans, Floats
 if TYPE_CHECKING:
     from affine import Affine
     from pyproj import CRS
+
+_ROUND_NUMBERS = (1.0, 2.0, 2.5, 5.0, 10.0)
 
 
 class CellFilter(Protocol):
@@ -30,7 +33,7 @@ class Block(NamedTuple):
 
 @dataclass(frozen=True)
 class Grid:
-    """Values belong to cell centres."""
+    """Values belong to cell centres. Only cells that both `mask` and `near` keep are computed."""
 
     west: float
     north: float
@@ -40,6 +43,7 @@ class Grid:
     height: int
     crs: CRS | None
     mask: CellFilter | None = None
+    near: CellFilter | None = None
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -83,10 +87,43 @@ class Grid:
         xy[:, :, 1] = (self.north - rows * self.cell_height)[:, None]
         return xy
 
+    def positions(self, rows: Any, columns: Any) -> Floats:
+        """The (n, 2) places that are so many cells south and east of the north-west corner."""
+        return np.column_stack(
+            [self.west + columns * self.cell_width, self.north - rows * self.cell_height]
+        )
+
+    def part(self, block: Block) -> Grid:
+        west = self.west + block.columns.start * self.cell_width
+        north = self.north - block.rows.start * self.cell_height
+        return replace(self, west=west, north=north, height=block.shape[0], width=block.shape[1])
+
+    def coarsened(self, step: int) -> Grid:
+        """The same extent, in cells about `step` times as large."""
+        height, width = (math.ceil(side / step) for side in self.shape)
+        return replace(
+            self,
+            cell_width=self.cell_width * (self.width / width),
+            cell_height=self.cell_height * (self.height / height),
+            width=width,
+            height=height,
+        )
+
     def kept(self, block: Block) -> Booleans:
-        if self.mask is None:
-            return np.ones(block.shape, dtype=bool)
-        return self.mask.kept(self, block)
+        kept = np.ones(block.shape, dtype=bool)
+        for each in (self.mask, self.near):
+            if each is not None and kept.any():
+                kept &= each.kept(self, block)
+        return kept
+
+
+def round_size(size: float, up: bool = False) -> float:
+    """The next round number below `size`, or above it."""
+    power = math.floor(math.log10(size))
+    choices = [float(f"{number}e{power}") for number in _ROUND_NUMBERS]
+    if up:
+        return min(each for each in choices if each >= size * (1 - 1e-9))
+    return max(each for each in choices if each <= size * (1 + 1e-9))
 
 
 def unit_of(crs: CRS | None) -> str:

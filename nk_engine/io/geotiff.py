@@ -29,6 +29,13 @@ def storage_type(values: Floats) -> str:
     return "float64" if np.spacing(np.float32(largest)) > 3e-5 * spread else "float32"
 
 
+def small_cache() -> Any:
+    """A context in which GDAL keeps few tiles."""
+    import rasterio
+
+    return rasterio.Env(GDAL_CACHEMAX=_CACHE_BYTES)
+
+
 @contextmanager
 def geotiff_writer(
     path: Path, grid: Grid, bands: Sequence[str], dtype: str, tags: Mapping[str, str]
@@ -39,7 +46,7 @@ def geotiff_writer(
 
     try:
         with (
-            rasterio.Env(GDAL_CACHEMAX=_CACHE_BYTES),
+            small_cache(),
             rasterio.open(
                 path.absolute(),
                 "w",

@@ -16,6 +16,20 @@ from nk_engine.messages import InputError
 from nk_engine.options.declaration import Options, option
 
 Bounds = tuple[float, float, float, float]
+MAX_CONTOUR_LEVELS = 1000
+
+
+def size_or_auto(flag: str, given: Any, what: str) -> float | str | None:
+    """A number above 0, "auto" or None. `what` says what the number is."""
+    if given is None or (isinstance(given, str) and given.strip().lower() == "auto"):
+        return given and "auto"
+    try:
+        size = math.nan if isinstance(given, bool) else float(given)
+    except (TypeError, ValueError):
+        size = math.nan
+    if not 0.0 < size < math.inf:
+        raise InputError(f"{flag} takes {what} above 0, or auto, not {given!r}.")
+    return size
 
 
 @dataclass(frozen=True)
@@ -33,9 +47,18 @@ class GridRequest(Options):
         python="Polygons, or the path of a layer of them. Only cells that they touch are mapped.",
     )
     grid_crs: Any = option("Default: the points' CRS, or a metric one for lon/lat.", "CRS")
+    max_distance: float | str | None = option(
+        "Leave out cells farther than this from every reading: in the points' unit, or metres "
+        "for lon/lat. auto follows the survey's outline.",
+        "D|auto",
+        python="Leave out cells farther than this from every reading: in the points' unit, or "
+        'metres for lon/lat. "auto" follows the survey\'s outline.',
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        distance = size_or_auto("--max-distance", self.max_distance, "a distance")
+        object.__setattr__(self, "max_distance", distance)
         if self.cell is not None and not (isinstance(self.cell, Real) and 0 < self.cell < math.inf):
             raise InputError(f"--cell must be one size above 0, not {self.cell}.")
         if self.bounds is not None:
@@ -76,9 +99,18 @@ class Outputs(Options):
     exceed: tuple[float, ...] = option(
         "Also give the probability of exceeding this.", "VALUE", kind=float, repeatable=True
     )
+    contours: float | str | None = option(
+        "Also write contours.gpkg, with lines at this interval. auto chooses round levels.",
+        "INTERVAL|auto",
+        only=("grid",),
+        python='Have `save` write contours.gpkg, with lines at this interval. "auto" chooses '
+        "round levels.",
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        interval = size_or_auto("--contours", self.contours, "an interval")
+        object.__setattr__(self, "contours", interval)
         if (self.support, self.variance_of) == ("cell", "measurement"):
             raise InputError(
                 "A measurement is made at a point, not over a cell. Leave out --support cell or "

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from nk_engine.arrays import Floats, bounding_box
-from nk_engine.geo.grid import Grid, unit_of
+from nk_engine.geo.grid import Grid, round_size, unit_of
 from nk_engine.geo.space import Globe, Space, check_same_ground, near_longitude, reprojection
 from nk_engine.io.rasters import crs_of, open_raster
 from nk_engine.io.tables import read_polygons
@@ -22,7 +22,6 @@ from nk_engine.options.outputs import Bounds, GridRequest
 if TYPE_CHECKING:
     from pyproj import CRS
 
-_ROUND_NUMBERS = (1.0, 2.0, 2.5, 5.0, 10.0)
 # A default grid has between this many cells along its longer side.
 _FEWEST, _MOST = 200, 2000
 
@@ -56,16 +55,12 @@ def plan_grid(request: GridRequest, xy: Floats, space: Space, notes: Notes) -> G
     _check_overlap(grid, low, high, notes)
     if mask is not None and not mask.may_touch(grid):
         raise InputError("The mask lies outside the grid. Check its CRS, --bounds and --like.")
-    return replace(grid, mask=mask)
+    grid = replace(grid, mask=mask)
+    if request.max_distance is None:
+        return grid
+    from nk_engine.geo.nearby_cells import keep_near
 
-
-def round_size(size: float, up: bool = False) -> float:
-    """The next round number below `size`, or above it."""
-    power = math.floor(math.log10(size))
-    choices = [float(f"{number}e{power}") for number in _ROUND_NUMBERS]
-    if up:
-        return min(each for each in choices if each >= size * (1 - 1e-9))
-    return max(each for each in choices if each <= size * (1 + 1e-9))
+    return keep_near(grid, xy, space, request.max_distance, notes)
 
 
 def _template(source: Any, survey_crs: CRS | None, notes: Notes) -> Grid:
