@@ -62,19 +62,28 @@ def is_layered(covariance: Covariance) -> bool:
     return any(each.vertical_anisotropy != 1 or each.dip for each in covariance.structures)
 
 
-def evened(coords: Floats, covariance: Covariance) -> Floats:
-    """Positions in which a step up, or across a fault, tells about as much as a level one."""
+def exaggerated(coords: Floats, factor: float) -> Floats:
+    return coords if factor == 1 else coords * np.where(np.arange(coords.shape[1]) == 2, factor, 1)
+
+
+def levelled(coords: Floats, covariance: Covariance) -> Floats:
+    """Positions with any jumps made lengths, and turned so that any dipping layers are level."""
     if isinstance(covariance, Faulted):
         coords = Axes(faults=covariance.faults).in_lengths(coords, covariance.fault_length)
-    if not is_layered(covariance):
-        return coords
     steepest = max(covariance.structures, key=lambda each: each.dip)
-    turn = replace(steepest, lengthscale=1.0, anisotropy=1.0, vertical_anisotropy=1.0).scaling(3)
-    places = coords.copy()
-    places[:, :3] = np.einsum("ij,nj->ni", turn, coords[:, :3])
+    if not steepest.dip:
+        return coords
+    turn = replace(steepest, lengthscale=1.0, anisotropy=1.0, vertical_anisotropy=1.0)
+    return np.einsum("ij,nj->ni", turn.scaling(coords.shape[1]), coords)
+
+
+def evened(coords: Floats, covariance: Covariance) -> Floats:
+    """Positions in which a step up, or across a fault, tells about as much as a level one."""
+    places = levelled(coords, covariance)
+    if not is_layered(covariance):
+        return places
     level = Covariance(tuple(replace(each, dip=0.0) for each in covariance.structures))
-    places[:, 2] *= _exaggeration(level, box_sides(places[:, :3]))
-    return places
+    return exaggerated(places, _exaggeration(level, box_sides(places[:, :3])))
 
 
 def _exaggeration(covariance: Covariance, sides: Floats) -> float:

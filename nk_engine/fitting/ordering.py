@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from nk_engine.arrays import Floats, Integers, box_sides
+from nk_engine.fitting.axes import exaggerated
 from nk_engine.kriging.observations import Observations
 
 Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
@@ -18,6 +19,8 @@ Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
 
 NOBODY = -1
 """Fills the places of a conditioning set for which there are too few earlier points."""
+
+_FLATTENED = 0.05
 
 # Settles which side of a square is the longest.
 _UNEVEN = 1.0 + 1e-4 * np.arange(6)
@@ -112,13 +115,14 @@ def untied(coords: Floats) -> Floats:
 
 
 def conditioning_sets(
-    coords: Floats, ranks: Integers, near: int, far: int, mapper: Mapper = map
+    coords: Floats, ranks: Integers, near: int, far: int, mapper: Mapper = map, in_hole: int = 0
 ) -> Integers:
     """For each of the sorted `ranks`, a row of `near` + `far` earlier points and then itself.
 
     `coords` are in coarse-to-fine order, and a row starts with the nearest. The far points are
     the nearest of two much coarser levels: they show long ranges, and the next flight line when
-    all the nearest share one.
+    all the nearest share one. `in_hole` of the near ones are instead the nearest when heights
+    count for little.
     """
     from scipy.spatial import cKDTree
 
@@ -142,7 +146,11 @@ def conditioning_sets(
         own = ranks[rows]
         coarser = [trees[stage - back] for back in (3, 6) if far and stage >= back]
         taken = np.empty((len(own), 0), dtype=np.int64)
-        taken = _extended(taken, size - len(coarser) * (far // 2), trees[stage], places, own)
+        nearest = size - len(coarser) * (far // 2) - in_hole
+        taken = _extended(taken, nearest, trees[stage], places, own)
+        if in_hole:
+            flat = exaggerated(places[: limits[stage]], _FLATTENED)
+            taken = _extended(taken, in_hole, cKDTree(flat, 32, balanced_tree=False), flat, own)
         for tree in coarser:
             taken = _extended(taken, far // 2, tree, places, own)
         sets[rows, :-1] = taken

@@ -7,9 +7,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.spatial import cKDTree
 
-from nk_engine.arrays import Floats, Integers
+from nk_engine.arrays import Floats, Integers, box_sides
 from nk_engine.covariance.structures import Covariance
-from nk_engine.fitting.axes import PLAIN, Axes, Faulted, evened
+from nk_engine.fitting.axes import PLAIN, Axes, Faulted, exaggerated, levelled
+from nk_engine.fitting.holes import exaggeration
 from nk_engine.fitting.likelihood.restricted import ConditionalLikelihood, ExactLikelihood
 from nk_engine.fitting.ordering import (
     NOBODY,
@@ -22,7 +23,7 @@ from nk_engine.fitting.ordering import (
 from nk_engine.kriging.observations import Observations
 from nk_engine.options.variogram import Variogram
 
-NEAR, FAR = 22, 8
+NEAR, FAR, IN_HOLE = 22, 8, 6
 TAPER = 0.6
 CLUSTER_POINTS = 48
 _SAME_SITE = 1e-7
@@ -34,7 +35,8 @@ class Survey:
 
     `length` is about the survey's width. `values` are least squares residuals, which leaves the
     restricted likelihood as it was and keeps large means out of the arithmetic. `spread` is 0
-    if the trend leaves nothing. `pilot` is a rough model, by whose distances neighbours are near.
+    if the trend leaves nothing. `pilot` is a rough model, by whose dip and fault length neighbours
+    are chosen, with heights multiplied by `exaggeration`.
     """
 
     data: Observations
@@ -42,16 +44,17 @@ class Survey:
     spread: float
     axes: Axes = PLAIN
     pilot: Covariance | None = None
+    exaggeration: float = 1.0
 
     @classmethod
     def of(
         cls, observations: Observations, exact_readings: bool = False, axes: Axes = PLAIN
     ) -> Survey:
         """With `exact_readings`, those without a known error count once at each site."""
-        in_space = replace(observations, coords=axes.in_space(observations.coords))
-        survey = cls.ordered(observations.take(coarse_to_fine(in_space, drop_copies=True)), axes)
+        survey = cls.ordered(in_order(observations, axes), axes)
         if exact_readings:
-            return replace(survey, data=survey.data.take(_first_at_each_site(survey.data)))
+            sites = replace(survey.data, coords=survey.places())
+            return replace(survey, data=survey.data.take(_first_at_each_site(sites)))
         return survey
 
     @classmethod
@@ -66,8 +69,10 @@ class Survey:
         space /= length or 1.0
         if axes.fault_length is not None:
             axes = axes._replace(fault_length=axes.fault_length / (length or 1.0))
+        stretch = 1.0
         if axes.depth:
-            axes = axes._replace(thickness=4 * float(np.abs(space[:, 2]).mean()) or 1.0)
+            axes = axes._replace(thickness=_thickness(space))
+            stretch = exaggeration(space, axes.thickness)
         residuals = data.values
         for _ in range(2 if data.design.size else 0):  # The second pass removes the rounding.
             gram = data.design.T @ data.design
@@ -78,7 +83,7 @@ class Survey:
             spread = 0.0
         unit = spread or 1.0
         data = Observations(coords, residuals / unit, data.error_variance / unit**2, data.design)
-        return cls(data, length, spread, axes)
+        return cls(data, length, spread, axes, None, stretch)
 
     def without_units(self, held: Variogram) -> Variogram:
         def over(value: float | None, unit: float) -> float | None:
@@ -106,13 +111,15 @@ class Survey:
     def places(self) -> Floats:
         """The positions among which neighbours are sought."""
         coords = self.data.coords
-        return self.axes.in_space(coords) if self.pilot is None else evened(coords, self.pilot)
+        if not isinstance(self.pilot, Faulted):
+            coords = self.axes.in_space(coords)
+        coords = coords if self.pilot is None else levelled(coords, self.pilot)
+        return exaggerated(coords, self.exaggeration)
 
     def with_points(self, data: Observations) -> Survey:
         """Other points in the same units, put in coarse-to-fine order."""
-        places = data.coords if self.pilot is None else evened(data.coords, self.pilot)
-        order = coarse_to_fine(replace(data, coords=self.axes.in_space(places)))
-        return replace(self, data=data.take(order))
+        places = replace(self, data=data).places()[:, : self.axes.in_space(data.coords).shape[1]]
+        return replace(self, data=data.take(coarse_to_fine(replace(data, coords=places))))
 
     def without_faults(self) -> Survey:
         data = replace(self.data, coords=self.axes.in_space(self.data.coords))
@@ -124,7 +131,7 @@ class Survey:
 
     def spacing(self) -> float:
         """The median distance from a site to the nearest other, scaled from the coarser points."""
-        coords = self.axes.in_space(self.places())[:20_000]
+        coords = replace(self.first(20_000), pilot=None).places()
         nearest = cKDTree(coords).query(coords[:: len(coords) // 500 + 1], 2)[0][:, 1]
         apart = nearest[nearest > 10 * _SAME_SITE]
         usual = float(np.median(apart)) if 2 * len(apart) > len(nearest) else len(coords) ** -0.5
@@ -139,7 +146,7 @@ class Survey:
 
     def neighbour_sets(self, terms: int, mapper: Mapper = map) -> Integers:
         ranks = sample_ranks(len(self.data), terms, TAPER)
-        return conditioning_sets(self.places(), ranks, NEAR, FAR, mapper)
+        return conditioning_sets(self.places(), ranks, NEAR, FAR, mapper, IN_HOLE * self.axes.depth)
 
     def cluster_sets(self, terms: int) -> Integers:
         return cluster_sets(self.places(), CLUSTER_POINTS, terms)
@@ -153,6 +160,23 @@ class Survey:
         return ConditionalLikelihood(
             data.coords, data.error_variance, _columns(data), renumbered[sets], mapper
         )
+
+
+def in_order(observations: Observations, axes: Axes) -> Observations:
+    """From coarse to fine, without copies. With depth, as if the survey were as tall as wide."""
+    places = axes.in_space(observations.coords)
+    if axes.depth:
+        sides = box_sides(places)
+        places = exaggerated(
+            places, sides[:2].max() / sides[2] if sides[:2].any() * sides[2] else 1
+        )
+    return observations.take(coarse_to_fine(replace(observations, coords=places), drop_copies=True))
+
+
+def _thickness(centred: Floats) -> float:
+    """That of a slab with the same mean distance from its middle."""
+    thickness = 4 * float(np.abs(centred[:, 2]).mean())
+    return thickness if thickness > 1e-12 else 1.0
 
 
 def trend_basis(design: Floats) -> Floats:

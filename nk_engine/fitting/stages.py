@@ -19,6 +19,7 @@ from nk_engine.fitting.scaled_readings import Survey, trend_basis
 from nk_engine.fitting.search.candidates import Search
 from nk_engine.fitting.search.family import Anisotropy, Family, Form
 from nk_engine.fitting.search.fault_length import pilot_with_faults, shows_no_throw
+from nk_engine.fitting.search.layers import LayeredSearch, layered_pilot
 from nk_engine.fitting.search.optimise import Optimum, maximise
 from nk_engine.fitting.search.starting_models import first_guess
 from nk_engine.fitting.search.survey_lines import (
@@ -47,6 +48,9 @@ class Fitter(NamedTuple):
 
     def fit(self, whole: Survey, allowed: tuple[Anisotropy, ...], notes: Notes) -> Fit:
         count, automatic = len(whole.data), self.held.likelihood == "auto"
+        if whole.axes.depth and whole.pilot is None:
+            whole = whole.with_points(whole.data)
+            whole = replace(whole, pilot=layered_pilot(whole, self.held, self.mapper))
         survey = (
             with_few_trend_columns(whole, self.mapper) if count > EXACT_SEARCH_POINTS else whole
         )
@@ -113,7 +117,7 @@ class Fitter(NamedTuple):
         cells = survey.with_points(pools.merged(survey.data))
         likelihood = cells.conditional(self._sets(cells, SEARCH_TERMS), self.mapper)
         held = replace(self.held, nugget=0.0)
-        search = Search(cells, likelihood, held, allowed, self.on_fit, scale_errors=True)
+        search = _search_for(cells)(cells, likelihood, held, allowed, self.on_fit, True)
         if not search.structured:
             return None
         single.structured = True  # Even if single readings were too noisy to show it.
@@ -144,7 +148,7 @@ class Fitter(NamedTuple):
     def _search(self, survey: Survey, sets: Integers, allowed: tuple[Anisotropy, ...]) -> Search:
         exact = self.held.likelihood == "auto" and len(survey.data) <= EXACT_SEARCH_POINTS
         likelihood = survey.exact() if exact else survey.conditional(sets, self.mapper)
-        return Search(survey, likelihood, self.held, allowed, self.on_fit)
+        return _search_for(survey)(survey, likelihood, self.held, allowed, self.on_fit)
 
     def _refine(self, survey: Survey, search: Search) -> tuple[Likelihood, Optimum, str]:
         """The search's winner, fitted to the best likelihood that is affordable, and its name."""
@@ -165,6 +169,10 @@ class Fitter(NamedTuple):
         tolerance = _TOLERANCE * search.dispersion
         best = maximise(likelihood, chosen.family, chosen.covariance, tolerance)
         return (likelihood, best, method) if best else (search.likelihood, chosen, method)
+
+
+def _search_for(survey: Survey) -> type[Search]:
+    return LayeredSearch if survey.axes.depth else Search
 
 
 def _candidates(search: Search) -> tuple[Candidate, ...]:

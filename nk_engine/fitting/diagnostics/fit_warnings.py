@@ -13,7 +13,6 @@ from nk_engine.fitting.scaled_readings import Survey
 from nk_engine.fitting.search.candidates import Search, dispersion
 from nk_engine.fitting.search.family import LONGEST_RANGE, Family
 from nk_engine.fitting.search.optimise import Optimum, maximise
-from nk_engine.fitting.search.starting_models import imitation
 from nk_engine.messages import Notes
 from nk_engine.options.variogram import Variogram
 
@@ -77,7 +76,9 @@ def check_tails(fit: Optimum, notes: Notes) -> None:
 
 def _check_bounds(fit: Optimum, held: Variogram, notes: Notes) -> None:
     for each in fit.covariance.structures:
-        if not holds_length(held) and each.range * math.sqrt(each.anisotropy) > LONGEST_RANGE / 6:
+        endless = each.range * math.sqrt(each.anisotropy) > LONGEST_RANGE / 6
+        # With depth, that is variance between layers.
+        if endless and not holds_length(held) and not fit.family.axes.depth:
             notes.info(
                 "The variogram does not level off within the survey: its range is many times the "
                 "survey's width, and only describes a steady rise. Predictions between the points "
@@ -118,11 +119,11 @@ def _check_errors(
     scaled = _fit_with_scaled_errors(search, likelihood, fit, held)
     gain = scaled.evaluation.value - evaluation.value
     # With the nugget held, a structure too short to link two points does the nugget's work.
-    unseen = sum(each.sill for each in fit.covariance.structures if each.range < search.spacing)
+    unseen = _unseen_sill(fit, search)
     if gain < _EVIDENCE_ON_ERRORS * chance and unseen < (_PLAINLY**2 - 1) * stated:
         return
     variance = scaled.family.error_factor(scaled.vector) * stated
-    variance += sum(s.sill for s in scaled.covariance.structures if s.range < search.spacing)
+    variance += _unseen_sill(scaled, search)
     ratio = math.sqrt(
         (variance + (scaled.covariance.nugget if held.nugget is None else 0)) / stated
     )
@@ -138,6 +139,15 @@ def _check_errors(
         )
 
 
+def _unseen_sill(fit: Optimum, search: Search) -> float:
+    """That of the structures too short to link two readings."""
+    return sum(
+        each.sill
+        for each in fit.covariance.structures
+        if each.range * max(1.0, each.vertical_anisotropy * search.exaggeration) < search.spacing
+    )
+
+
 def _fit_with_scaled_errors(
     search: Search, likelihood: Likelihood, fit: Optimum, held: Variogram
 ) -> Optimum:
@@ -146,7 +156,7 @@ def _fit_with_scaled_errors(
     trials = {form: fit.covariance}
     if held.kernel is None and "exponential" not in form.kernels:
         rough = form.with_kernels("exponential")
-        trials[rough] = imitation(fit.covariance, rough.kernels, search.spacing, search.usual_error)
+        trials[rough] = search.start_like(fit.covariance, rough.kernels)
     fits = [
         maximise(likelihood, Family(each, held, True, axes=fit.family.axes), start, 0.1)
         for each, start in trials.items()

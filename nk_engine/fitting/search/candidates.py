@@ -86,6 +86,7 @@ class Search:
         self.likelihood, self._held, self._on_fit = likelihood, held, on_fit
         self._scale_errors, self.axes, self._pilot = scale_errors, survey.axes, survey.pilot
         self.spacing, self.usual_error = survey.spacing(), survey.usual_error()
+        self.exaggeration = survey.exaggeration
         self.fits: dict[Form, Optimum] = {}
         self.dispersion = self._caution = 1.0
         terms = len(likelihood.points)
@@ -117,6 +118,10 @@ class Search:
     def rule_out(self, anisotropy: Anisotropy) -> None:
         self.fits = {form: fit for form, fit in self.fits.items() if form.anisotropy != anisotropy}
 
+    def start_like(self, model: Covariance, kernels: tuple[str, ...]) -> Covariance:
+        """Where to start a fit of other `kernels` from a `model` that fits."""
+        return imitation(model, kernels, self.spacing, self.usual_error)
+
     def _cost(self, family: Family) -> float:
         handicap = 0.0
         for kernel in () if self._held.kernel else family.form.kernels:
@@ -131,8 +136,10 @@ class Search:
         held = self._held
         turning = held.azimuth is None and self._modes == ("shared",)
         for azimuth in (10.0, 70.0, 130.0) if turning else (0.0,):
-            form = Form((held.kernel or "exponential",), self._modes[0])
-            self._fit(form, self._first_guess(azimuth=azimuth))
+            start = self._first_guess(azimuth=azimuth)
+            dipping = (0,) if start.structures[0].dip else ()
+            form = Form((held.kernel or "exponential",), self._modes[0], dipping)
+            self._fit(form, start)
         self._judge_tails()
         if held.kernel is None:
             self._fit_like(self.best(), form._replace(kernels=("matern32",)))
@@ -196,7 +203,7 @@ class Search:
     def _fit_like(self, rival: Optimum, form: Form) -> None:
         start = rival.covariance
         if form.kernels != rival.family.form.kernels:
-            start = imitation(start, form.kernels, self.spacing, self.usual_error)
+            start = self.start_like(start, form.kernels)
         self._fit(form, start, rival)
 
     def _climb(self, structures: int) -> None:
@@ -205,7 +212,8 @@ class Search:
             best = self.best(structures)
             form = next((f for f in self._neighbours(best.family.form) if f not in tried), None)
             # A sum that fits no better than one structure is not worth varying.
-            idle = best.evaluation.value < self.best(1).evaluation.value + 0.5 * self.dispersion
+            simpler = self.best(max(structures - 1, 1))
+            idle = best.evaluation.value < simpler.evaluation.value + 0.5 * self.dispersion
             if form is None or (structures > 1 and idle):
                 return
             tried.add(form)

@@ -66,6 +66,7 @@ _SILL = _logarithmic(1e-8, 1e6, 0.7, 1.5)
 _SHARE = _Parameter(-18, 18, 0, 2)
 _RANGE = _logarithmic(SHORTEST_RANGE, LONGEST_RANGE, 0.5, 1.0)
 _SHORT_RANGE = _logarithmic(SHORTEST_RANGE, LONGEST_RANGE, 0.1, 2.0)
+_ANY_RANGE = _logarithmic(SHORTEST_RANGE, LONGEST_RANGE, 0.3, 2.0)
 _NUGGET = _logarithmic(LEAST_NUGGET, 1e3, 0.03, 4.0)
 _ERROR_FACTOR = _logarithmic(1e-6, 1e6, 1.0, 3.0)
 # Anisotropy is the vector −log(ratio) × (cos, sin)(2 × azimuth), which is smooth at isotropy.
@@ -104,6 +105,8 @@ class Family:
                 free["share", 0] = _SHARE
             if not holds_length(held):
                 free["range", index] = _RANGE if index == count - 1 else _SHORT_RANGE
+                if axes.depth and count > 1:
+                    free["range", index] = _ANY_RANGE
             if axes.depth and held.vertical_anisotropy is None:
                 free["vertical", index] = _VERTICAL
         if form.dipping:
