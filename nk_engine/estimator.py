@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
+import copy
 import inspect
 import os
 import warnings
+from collections.abc import Iterable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from traceback import walk_stack
 from typing import TYPE_CHECKING, Any
 
+from nk_engine.io.paths import user_path
 from nk_engine.io.staging import Staging
-from nk_engine.io.tables import read_table
+from nk_engine.io.tables import PointTable, read_table
 from nk_engine.messages import InputError, KrigingWarning, Note, Notes, as_keywords, no_progress
 from nk_engine.model.field import Field
 from nk_engine.model.job import prepare
@@ -24,13 +28,15 @@ from nk_engine.options.model_settings import ModelSettings, Runtime
 from nk_engine.options.outputs import GridRequest, Outputs, SimulationRequest
 from nk_engine.options.reading import ReadOptions
 from nk_engine.options.signatures import takes
+from nk_engine.options.slices import Slices
 from nk_engine.options.variogram import Variogram
-from nk_engine.prediction.targets import plan_cells
 from nk_engine.progress import ProgressBar
 from nk_engine.report.summary import describe
 from nk_engine.results.display import html_table, text_table
+from nk_engine.results.map_plan import plan_map
 from nk_engine.results.maps import Maps
 from nk_engine.scikit_habits import ScikitHabits
+from nk_engine.validation.cleaning import fitted
 
 if TYPE_CHECKING:
     from geopandas import GeoDataFrame
@@ -39,7 +45,6 @@ if TYPE_CHECKING:
 
     from nk_engine.arrays import Floats
     from nk_engine.covariance.structures import Covariance
-    from nk_engine.geo.grid import Grid
     from nk_engine.results.cross_validation import CrossValidation
     from nk_engine.results.realizations import Realizations
 
@@ -104,24 +109,47 @@ class NestedKriging(ScikitHabits):
         ['constant', 'elevation']
         """
         self._fitted = None
-        settings, runtime = self._configured()
-        given: dict[str, Any] = {
-            each.name: options.get(each.name) for each in declared(ReadOptions)
-        }
-        given = {name: each for name, each in given.items() if each is not None}
-        columns = gather(Columns, options, value=value)
-        table = read_table(points, replace(reading or ReadOptions(), **given), runtime.notes)
-        self._fitted = prepare(table, columns, settings, runtime).fit()
-        return self
+        columns, notes = gather(Columns, options, value=value), Notes(_warn)
+        return self._fit_table(self._read(points, reading, options, notes), columns, notes)
 
-    @takes(Outputs, command="predict")
+    @takes(Columns, ReadOptions, without=("value",))
+    def fit_each(
+        self,
+        points: Any,
+        values: Iterable[str],
+        *,
+        reading: ReadOptions | None = None,
+        **options: Any,
+    ) -> dict[str, NestedKriging]:
+        """Read the points once, and fit a copy of this estimator to each of several columns.
+
+        A column that cannot be fitted draws a warning and is left out of the result.
+
+        Examples
+        --------
+        >>> sorted(NestedKriging().fit_each(survey, ["dose", "dose_sd"]))
+        ['dose', 'dose_sd']
+        """
+        notes, models = Notes(_warn), {}
+        table = self._read(points, reading, options, notes)
+        for value in [values] if isinstance(values, str) else values:
+            model = copy.copy(self)
+            try:
+                models[value] = model._fit_table(
+                    table, gather(Columns, options, value=value), notes
+                )
+            except InputError as error:
+                _warn(Note("warning", f"'{value}' was not fitted. {error.with_flags}"))
+        return models
+
+    @takes(Outputs, Slices, command="predict")
     def predict(self, targets: Any, **options: Any) -> GeoDataFrame:
         """Predict at points, or the mean over each polygon.
 
         Parameters
         ----------
         targets : GeoDataFrame, DataFrame, path or array
-            Points or polygons. An (n, 2) array is in the survey's CRS.
+            Points or polygons. An (n, 2) array is in the survey's CRS; (n, 3) adds depths.
 
         Returns
         -------
@@ -136,9 +164,9 @@ class NestedKriging(ScikitHabits):
         """
         from nk_engine.prediction.rows import predict_rows
 
-        return predict_rows(self._field, targets, gather(Outputs, options))
+        return predict_rows(self._field, targets, gather(Outputs, options), gather(Slices, options))
 
-    @takes(GridRequest, Outputs, command="grid")
+    @takes(GridRequest, Outputs, Slices, command="grid")
     def grid(self, cell: float | None = None, **options: Any) -> Maps:
         """Rasters over the survey, over `bounds`, or on the grid of the raster `like`.
 
@@ -152,9 +180,11 @@ class NestedKriging(ScikitHabits):
         ['prediction', 'sd', 'variance']
         """
         request, outputs = gather(GridRequest, options, cell=cell), gather(Outputs, options)
-        return Maps(self._field, self._plan(request), request, outputs)
+        field = self._field
+        plan = plan_map(field.survey, request, gather(Slices, options), field.notes)
+        return Maps(field, plan, outputs)
 
-    @takes(SimulationRequest, GridRequest, command="simulate")
+    @takes(SimulationRequest, GridRequest, Slices, command="simulate")
     def simulate(self, realizations: int, **options: Any) -> Realizations:
         """Equally likely maps of the true field, given the data, on a grid as in `grid`.
 
@@ -171,7 +201,9 @@ class NestedKriging(ScikitHabits):
 
         request = gather(GridRequest, options)
         wanted = gather(SimulationRequest, options, realizations=realizations)
-        return Realizations(self._field, self._plan(request), request, wanted)
+        field = self._field
+        plan = plan_map(field.survey, request, gather(Slices, options), field.notes)
+        return Realizations(field, plan, wanted)
 
     def error_covariance(self, targets: Any) -> Floats:
         """The (n, n) covariance of the prediction errors at point `targets`.
@@ -211,12 +243,23 @@ class NestedKriging(ScikitHabits):
 
         return plot_variogram(self._field)
 
+    def plot_section(self, line: Any) -> Figure:
+        """A vertical section of a model in three dimensions.
+
+        `line` is a line or a layer with one, or its (n, 2) vertices in the survey's CRS.
+        """
+        from nk_engine.prediction.sections import read_section_line
+        from nk_engine.report.section_figure import plot_section
+
+        field = self._field
+        return plot_section(field, read_section_line(line, field.survey, field.notes))
+
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
         """Write model.json, for ``NestedKriging(model=path)``."""
-        path, survey = Path(path), self._field.survey
-        inputs = input_files(survey.table.path, survey.columns, self._field.settings.model)
+        path, field = user_path(path), self._field
+        inputs = input_files(field.survey, field.settings.model)
         with Staging([path], overwrite=overwrite, inputs=inputs) as staging:
-            write_model(self._field, staging.path(path), path.parent)
+            write_model(field, staging.path(path), path.parent)
         return path
 
     def summary(self) -> str:
@@ -244,28 +287,69 @@ class NestedKriging(ScikitHabits):
         return DataFrame(self._field.coefficients, columns=names).set_index("term")
 
     @property
+    def suspects_(self) -> GeoDataFrame:
+        """Readings that their neighbours contradict, and whether each was `dropped`."""
+        from nk_engine.results.side_tables import suspect_layer
+        from nk_engine.validation.trials import Trials
+
+        field = self._field
+        return suspect_layer(field, Trials(field).suspects())
+
+    @property
+    def offsets_(self) -> DataFrame:
+        """Each batch's `offset`, which was taken off its readings, and its `standard_error`."""
+        from nk_engine.results.side_tables import offset_table
+
+        field = self._field
+        if field.batched is None:
+            raise NotFittedError("The model has no batches. Name their column with --batch.")
+        return offset_table(field)
+
+    @property
+    def domains_(self) -> dict[str, Covariance]:
+        """Each domain's own covariance. `covariance_` is then that of the survey as a whole."""
+        return {str(each.label): each.covariance for each in self._field.parts}
+
+    @property
     def notes_(self) -> list[str]:
         """Whatever has been dropped, merged, filled or assumed so far."""
-        return [as_keywords(note.text) for note in self._field.notes]
+        return [
+            as_keywords(note.text) for note in dict.fromkeys([*self._field.notes, *self._heard])
+        ]
 
     @property
     def _field(self) -> Field:
         if self._fitted is None:
             raise NotFittedError("This model has no data yet. Call fit(points, value=...) first.")
-        self._fitted.notes.tell_again()  # Every public call comes through here.
-        return self._fitted
+        return self._fitted.for_request()
 
     def _configured(self) -> tuple[ModelSettings, Runtime]:
         given = self.get_params(deep=False)
         bar = ProgressBar() if given["progress"] else no_progress
         return (
             gather(ModelSettings, given, variogram=given["variogram"] or Variogram()),
-            gather(Runtime, given, notes=Notes(_warn), progress=bar),
+            gather(Runtime, given, progress=bar, wording=as_keywords),
         )
 
-    def _plan(self, request: GridRequest) -> Grid:
-        field = self._field
-        return plan_cells(field.survey, request, field.notes)
+    def _read(
+        self, points: Any, reading: ReadOptions | None, options: dict[str, Any], notes: Notes
+    ) -> PointTable:
+        names = [each.name for each in declared(ReadOptions)]
+        given = {name: options[name] for name in names if options.get(name) is not None}
+        return read_table(points, replace(reading or ReadOptions(), **given), notes)
+
+    def _fit_table(self, table: PointTable, columns: Columns, so_far: Notes) -> NestedKriging:
+        self._heard: list[Note] = []
+        settings, runtime = self._configured()
+        runtime = replace(runtime, notes=so_far.continued(partial(_keep_and_warn, self._heard)))
+        self._fitted = fitted(prepare(table, columns, settings, runtime))
+        return self
+
+
+def _keep_and_warn(heard: list[Note], note: Note) -> None:
+    if note not in heard:
+        heard.append(note)
+    _warn(note)
 
 
 def _warn(note: Note) -> None:

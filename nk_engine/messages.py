@@ -97,12 +97,25 @@ class Notes:
 
     def __init__(self, listener: Callable[[Note], None] | None = None) -> None:
         self._notes: list[Note] = []
-        self._told: set[Note] = set()
         self._listener = listener
+        self.lasting = self
+        """Where to put a note that holds beyond the request in hand."""
 
-    def tell_again(self) -> None:
-        """A new request begins: the listener hears of whatever holds for it, even if not new."""
-        self._told.clear()
+    def branch(self) -> Notes:
+        """A record for one request. It begins with these notes, and leaves them as they are."""
+        branch = Notes(self._listener)
+        branch.lasting = self
+        return branch
+
+    def continued(self, listener: Callable[[Note], None]) -> Notes:
+        """A separate record that begins with these notes, which its listener is not told again."""
+        record = Notes(listener)
+        record._notes = list(self)
+        return record
+
+    def prefixed(self, words: str) -> Notes:
+        """Notes that come here with `words` before them."""
+        return Notes(lambda note: self.add(note._replace(text=words + note.text)))
 
     def info(self, text: str) -> None:
         self.add(Note("info", text))
@@ -111,15 +124,13 @@ class Notes:
         self.add(Note("warning", text))
 
     def add(self, note: Note) -> None:
-        if note not in self._notes:
+        if note not in self:
             self._notes.append(note)
-        if note not in self._told:
-            self._told.add(note)
             if self._listener is not None:
                 self._listener(note)
 
     def __iter__(self) -> Iterator[Note]:
-        return iter(self._notes)
+        return iter(self._notes if self.lasting is self else [*self.lasting, *self._notes])
 
 
 Progress = Callable[[str, float], None]

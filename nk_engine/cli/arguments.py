@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import click
 
 from nk_engine.cli.console import Console
+from nk_engine.cli.host import HostWording
 from nk_engine.io.covariates import source_path
+from nk_engine.io.staging import Staging
 from nk_engine.io.tables import PointTable, read_table
 from nk_engine.messages import Notes
 from nk_engine.model.job import Job, prepare
@@ -17,6 +21,7 @@ from nk_engine.options.declaration import Group, gather
 from nk_engine.options.model_settings import ModelSettings, Runtime
 from nk_engine.options.reading import ReadOptions
 from nk_engine.options.variogram import Variogram
+from nk_engine.results.side_tables import SIDE_TABLES
 
 
 class Arguments:
@@ -28,7 +33,12 @@ class Arguments:
         self.console.configure(flags["progress"], flags["quiet"])
         self.notes = Notes(self.console.note)
         self.overwrite: bool = flags["overwrite"]
-        self.runtime = self.request(Runtime, notes=self.notes, progress=self.console.progress)
+        host = HostWording.find(flags["points"])
+        if host is not None and host.left_out:
+            self.notes.warn(host.left_out)
+        self.runtime = self.request(
+            Runtime, notes=self.notes, progress=self.console.progress, wording=host or str
+        )
         self._reading = self.request(ReadOptions)
         self._settings = self.request(ModelSettings, variogram=self.request(Variogram))
 
@@ -37,19 +47,52 @@ class Arguments:
 
     def inputs(self, model_too: bool = True) -> list[Path]:
         """Every file that the flags name, so that no output can replace one."""
-        named = ["points", "at", "like", "mask", *["model"] * model_too]
+        named = [
+            "points",
+            "at",
+            "like",
+            "mask",
+            "join",
+            "faults",
+            "section",
+            *["model"] * model_too,
+        ]
         sources = [self.flags.get(name) for name in named]
-        sources += [each.source for each in self._covariates(None)]
+        sources += [each.source for each in (*self._covariates(None), self._domain(None)) if each]
         return [path for path in map(source_path, sources) if path is not None]
 
-    def job(self) -> Job:
-        """Read the points."""
+    def staging(self, *paths: Path) -> Staging:
+        return Staging(paths, overwrite=self.overwrite, inputs=self.inputs())
+
+    def beside(self, path: Path) -> dict[str, Path]:
+        """Where the lists go that the flags call for, next to the output `path`."""
+        wanted = {"suspects": self.flags["suspects"] == "drop", "offsets": self.flags["batch"]}
+        names = {name: f"{path.stem}-{SIDE_TABLES[name]}" for name in wanted if wanted[name]}
+        return {name: path.with_name(each) for name, each in names.items()}
+
+    @cached_property
+    def table(self) -> PointTable:
         self.console.progress("Reading", 0.0)
-        table = read_table(self.flags["points"], self._reading, self.notes)
-        columns = self.request(Columns, covariates=self._covariates(table), categories=())
-        job = prepare(table, columns, self._settings, self.runtime)
+        return read_table(self.flags["points"], self._reading, self.notes)
+
+    def job(self, value: str | None = None, notes: Notes | None = None) -> Job:
+        """The survey of `value`, by default the one --value."""
+        table = self.table
+        columns = self.request(
+            Columns,
+            value=value or self.flags["value"],
+            covariates=self._covariates(table),
+            categories=(),
+            domain=self._domain(table),
+        )
+        runtime = self.runtime if notes is None else replace(self.runtime, notes=notes)
+        job = prepare(table, columns, self._settings, runtime)
         self.console.progress("Reading", 1.0)
         return job
+
+    def _domain(self, table: PointTable | None) -> CovariateRequest | None:
+        text = self.flags["domain"]
+        return None if text is None else CovariateRequest(*_name_and_source(text, table), True)
 
     def _covariates(self, table: PointTable | None) -> tuple[CovariateRequest, ...]:
         return tuple(

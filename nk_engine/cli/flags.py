@@ -21,6 +21,10 @@ def flags_of(*groups: type[Options]) -> Decorator:
 
     def apply(command: Any) -> Any:
         options = [each for group in groups for each in declared(group, command.__name__)]
+        several = "value" if command.__name__ == "grid" else None
+        options = [
+            each._replace(repeatable=True) if each.name == several else each for each in options
+        ]
         return _together(*map(_flag, options))(command)
 
     return apply

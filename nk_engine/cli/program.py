@@ -12,9 +12,10 @@ from types import FrameType
 
 import click
 
-from nk_engine.cli.commands import fit, grid, predict
+from nk_engine.cli.commands import fit, predict
 from nk_engine.cli.console import Console
 from nk_engine.cli.cv import cv
+from nk_engine.cli.grid_command import grid
 from nk_engine.cli.inspect import inspect
 from nk_engine.cli.simulate import simulate
 from nk_engine.messages import InputError
@@ -68,7 +69,12 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
-    status = run(sys.argv[1:])
+    if sys.argv[1:] == ["serve"]:
+        from nk_engine.cli.serve import serve
+
+        status = serve(run)
+    else:
+        status = run(sys.argv[1:])
     gc.freeze()
     sys.exit(status)
 

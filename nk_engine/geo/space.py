@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -15,13 +15,61 @@ from nk_engine.messages import InputError, Notes
 if TYPE_CHECKING:
     from pyproj import CRS
 
+    from nk_engine.geo.fault_axes import FaultAxes
+    from nk_engine.geo.vertical import Vertical
+
 # Angular radii of a survey, in degrees. Within the first, a plane keeps distances to 0.04 %.
 _FLAT, _ONE_NORTH, _ONE_SIDE = 3.0, 30.0, 60.0
 _DISTORTION = 0.02
 
 
+@dataclass(frozen=True, kw_only=True)
+class _Layered:
+    """The engine's axes: those of the ground, then height, then those that faults add."""
+
+    vertical: Vertical | None = None
+    faults: FaultAxes | None = None
+
+    def ground(self, xy: Floats) -> Floats:
+        """The ground's own axes, without height or faults."""
+        raise NotImplementedError
+
+    def coords(self, places: Floats) -> Floats:
+        """`places` are x and y, and with a `vertical` its column too, or else lie at its level."""
+        ground = self.ground(places[:, :2])
+        others = [] if self.vertical is None else [self.vertical.heights(places)]
+        others += [] if self.faults is None else [self.faults.at(ground)]
+        return np.column_stack([ground, *others]) if others else ground
+
+    @property
+    def flat(self) -> Any:
+        """The same ground without height or faults."""
+        return replace(self, vertical=None, faults=None)
+
+    @property
+    def fault_axes(self) -> int:
+        return 0 if self.faults is None else self.faults.count
+
+    @property
+    def curved(self) -> bool:
+        return False
+
+    @property
+    def snap(self) -> Callable[[Floats], Floats] | None:
+        """Moves the engine's coordinates onto the sheet that places lie on, if it is not flat."""
+        return self._onto_sheet if self.curved or self.faults is not None else None
+
+    def _onto_sheet(self, coords: Floats) -> Floats:
+        plain = coords[:, : coords.shape[1] - self.fault_axes]
+        plain = self._onto_surface(plain) if self.curved else plain
+        return plain if self.faults is None else np.column_stack([plain, self.faults.at(plain)])
+
+    def _onto_surface(self, coords: Floats) -> Floats:
+        raise NotImplementedError
+
+
 @dataclass(frozen=True)
-class Plane:
+class Plane(_Layered):
     """Projected or local coordinates, used as given but for a shift to the survey's centre."""
 
     crs: CRS | None
@@ -30,18 +78,17 @@ class Plane:
     metres: float | None
     trend_axes: int = 2
     has_one_north: bool = True
-    snap: None = None
 
-    def coords(self, xy: Floats) -> Floats:
+    def ground(self, xy: Floats) -> Floats:
         return xy - self.origin
 
 
 @dataclass(frozen=True)
-class Globe:
+class Globe(_Layered):
     """Longitude and latitude as metres east, north and up of the survey's centre.
 
     Distances are chords of the ellipsoid, for which every kernel is valid on the whole globe.
-    A small survey drops the third axis, which makes it faster.
+    A small survey drops the third axis, which makes it faster, and so does one with depths.
     """
 
     crs: CRS
@@ -59,14 +106,14 @@ class Globe:
         return self.radius <= _ONE_NORTH
 
     @property
-    def snap(self) -> Callable[[Floats], Floats] | None:
-        return None if self.radius <= _FLAT else self._onto_surface
+    def curved(self) -> bool:
+        return self.radius > _FLAT and self.vertical is None
 
-    def coords(self, xy: Floats) -> Floats:
+    def ground(self, xy: Floats) -> Floats:
         origin, rotation = self._frame()
         steps = self._geocentric(degrees(xy, self.crs)) - origin
         local = np.einsum("nj,ij->ni", steps, rotation)
-        if self.radius > _FLAT:
+        if self.curved:
             return local
         # Keeping the chord's length stops the far side of the globe folding back onto the survey.
         level = np.hypot(local[:, 0], local[:, 1])

@@ -21,7 +21,8 @@ def is_xarray(source: Any) -> bool:
     return hasattr(source, "dims") and hasattr(source, "coords")
 
 
-def to_dataset(grid: Grid, layers: Mapping[str, Floats], value: str) -> Dataset:
+def to_dataset(grid: Grid, layers: Mapping[str, Floats], value: str, levels: Any = None) -> Dataset:
+    """`levels` are a `Vertical` and its readings along the layers' first axis."""
     try:
         from xarray import Dataset
     except ImportError:
@@ -29,14 +30,20 @@ def to_dataset(grid: Grid, layers: Mapping[str, Floats], value: str) -> Dataset:
     t = grid.transform
     reference = {} if grid.crs is None else grid.crs.to_cf() | {"spatial_ref": grid.crs.to_wkt()}
     reference["GeoTransform"] = " ".join(map(repr, t.to_gdal()))
-    coords = {
+    coords: dict[str, Any] = {
         "x": ("x", t.c + t.a * (np.arange(grid.width) + 0.5), {"axis": "X"}),
         "y": ("y", t.f + t.e * (np.arange(grid.height) + 0.5), {"axis": "Y"}),
         "spatial_ref": ((), 0, reference),
     }
+    dimensions: tuple[str, ...] = ("y", "x")
+    if levels is not None:
+        vertical, readings = levels
+        about = {"units": vertical.unit, "positive": "down" if vertical.downward else "up"}
+        coords[vertical.word] = (vertical.word, list(readings), about)
+        dimensions = (vertical.word, *dimensions)
     dataset = Dataset(coords=coords)
     for name, cells in layers.items():
-        dataset[name] = ("y", "x"), cells, {"long_name": f"{value} {name}"}
+        dataset[name] = dimensions, cells, {"long_name": f"{value} {name}"}
         dataset[name].encoding |= {"grid_mapping": "spatial_ref", "_FillValue": np.nan}
     return dataset
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -47,9 +48,11 @@ class TrendBasis:
     """
 
     terms: tuple[Term, ...] = ()
+    padding: int = 0
+    """Further columns, which are 0 everywhere but at the readings."""
 
     def matrix(self, coords: Floats, covariates: Mapping[str, Floats]) -> Floats:
-        design = np.empty((len(coords), len(self.terms)))
+        design = np.zeros((len(coords), len(self.terms) + self.padding))
         for column, term in enumerate(self.terms):
             if term.covariate is None:
                 values = coords[:, list(term.axes)].prod(axis=1)
@@ -80,17 +83,25 @@ def choose_basis(
     covariates: Mapping[str, Floats],
     classes: Mapping[str, tuple[str, ...]],
     notes: Notes,
+    by_height: bool = False,
 ) -> TrendBasis:
     """The trend functions asked for, less those that these points cannot tell from the others.
 
     The polynomial uses the first `axes` coordinates. Each categorical covariate is in `classes`,
-    and its first class is the one that the others are compared with.
+    and its first class is the one that the others are compared with. `by_height` adds the third
+    coordinate alone.
     """
-    reach = float(np.abs(coords[:, :axes]).max()) or 1.0
-    terms = [Term("constant")]
+    reach = [float(np.abs(axis).max()) for axis in coords.T[:axes]]
+    # Heights may span a millionth of the ground's width, and need a scale of their own.
+    reach = [max(reach[:2]) or 1.0] * 2 + [each or 1.0 for each in reach[2:]]
+    terms = [Term("constant"), *([Term("up", (2,), scale=reach[2])] if by_height else [])]
     for degree in range(1, DEGREES[trend] + 1):
         for product in itertools.combinations_with_replacement(range(axes), degree):
-            terms.append(Term(" × ".join(_AXES[a] for a in product), product, scale=reach**degree))
+            label, scale = (
+                " × ".join(_AXES[a] for a in product),
+                math.prod(reach[a] for a in product),
+            )
+            terms.append(Term(label, product, scale=scale))
     for name, values in covariates.items():
         if np.ptp(values) <= 1e-12 * np.abs(values).max():
             notes.warn(f"Covariate '{name}' is the same at every point, so it was left out.")

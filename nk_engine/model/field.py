@@ -3,35 +3,50 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from nk_engine.arrays import Integers
 from nk_engine.covariance.structures import Covariance
-from nk_engine.fitting.covariance_fit import fit_covariance
-from nk_engine.fitting.diagnostics.plausibility import warn_if_overconfident
+from nk_engine.fitting.batches.levelling import Levelling
 from nk_engine.fitting.fit_result import Fit
-from nk_engine.fitting.transform_choice import choose_transform
 from nk_engine.kriging.observations import Observations, Predictor, TrendEstimate
-from nk_engine.kriging.repeats import count_repeats, noise_floor, reconcile_exact
-from nk_engine.kriging.trend_basis import Coefficient, TrendBasis, choose_basis
-from nk_engine.messages import InputError, Notes
-from nk_engine.model.methods import choose_method
+from nk_engine.kriging.trend_basis import Coefficient, TrendBasis
+from nk_engine.messages import Notes
 from nk_engine.model.survey import Survey
 from nk_engine.options.model_settings import ModelSettings, Runtime
 from nk_engine.parallel import blas_for_factoring, one_blas_thread
 from nk_engine.transforms.base import Transform
 
 if TYPE_CHECKING:
-    from nk_engine.model.saved_model import SavedModel
+    pass
+
+
+class Batched(NamedTuple):
+    """The `levelling` of the batches `names`, and the batch of each observation."""
+
+    levelling: Levelling
+    names: Any
+    codes: Integers
+
+    @property
+    def columns(self) -> int:
+        """How many columns at the end of the design carry the offsets' uncertainty."""
+        return self.levelling.loadings.shape[1]
 
 
 @dataclass(frozen=True)
 class Field:
-    """`observations` follows the survey's rows, and holds the transformed values less `offset`."""
+    """`observations` follows the survey's rows, and holds the transformed values less `offset`.
+
+    With domains, `parts` holds an independent field for each, in the order of the survey's classes.
+    This one then holds only what they share, and predicts nothing itself.
+    """
 
     survey: Survey
     settings: ModelSettings
@@ -42,6 +57,11 @@ class Field:
     observations: Observations
     fit: Fit
     method: str
+    parts: tuple[Field, ...] = ()
+    label: str | None = None
+    """The domain that this field is of."""
+    batched: Batched | None = None
+    """With batches, the survey's values and the observations are levelled."""
 
     @property
     def covariance(self) -> Covariance:
@@ -51,28 +71,37 @@ class Field:
     def notes(self) -> Notes:
         return self.runtime.notes
 
+    @property
+    def pieces(self) -> tuple[Field, ...]:
+        """The fields that predict: the domains', or else this one."""
+        return self.parts or (self,)
+
+    @cached_property
+    def rows_of_pieces(self) -> list[Integers]:
+        """Each piece's readings, as rows of this field."""
+        if not self.parts:
+            return [np.arange(len(self.survey))]
+        return [np.flatnonzero(self.survey.domains == code) for code in range(len(self.parts))]
+
     @cached_property
     def trend(self) -> TrendEstimate:
-        if self.method == "full":
-            return self.predictor.trend  # type: ignore[attr-defined]
-        from nk_engine.fitting.trend_estimate import estimate_trend
-
-        with one_blas_thread():
-            return estimate_trend(self.observations, self.covariance, self.runtime.threads)
+        return self._kept("trend", _estimate_trend)
 
     @cached_property
     def predictor(self) -> Predictor:
-        return _build_predictor(self)
-
-    @cached_property
-    def covariate_fields(self) -> dict[str, Field]:
-        """The models of covariates that have had to be kriged, kept for later requests."""
-        return {}
+        if self.parts:
+            raise RuntimeError("A field with domains predicts through its parts")
+        return self._kept("predictor", _build_predictor)
 
     @cached_property
     def derived(self) -> dict[str, Any]:
-        """What the layers above have worked out from this field, kept for later requests."""
+        """What has been worked out from this field, kept for later requests."""
         return {}
+
+    @property
+    def covariate_fields(self) -> dict[str, Field]:
+        """The models of covariates that have had to be kriged."""
+        return self.derived.setdefault("covariate_fields", {})
 
     @property
     def local_uncertainty(self) -> bool:
@@ -80,103 +109,76 @@ class Field:
 
     @property
     def coefficients(self) -> list[Coefficient]:
-        return self.basis.coefficients(self.trend, self.offset)
+        if not self.parts:
+            return self.basis.coefficients(self.trend, self.offset)
+        return [
+            each._replace(term=f"{part.label}: {each.term}")
+            for part in self.parts
+            for each in part.coefficients
+        ]
+
+    @property
+    def has_offsets(self) -> bool:
+        return self.batched is not None and self.batched.columns > 0
+
+    def on_rows(self, rows: Integers) -> Field:
+        """A field that can build a predictor from `rows` alone, silently and on one thread."""
+        survey, batched = self.survey, self.batched
+        if survey.clusters is not None:
+            clusters = np.unique(survey.clusters[rows], return_inverse=True)[1]
+            survey = replace(survey, clusters=clusters)
+        return replace(
+            self,
+            survey=survey,
+            runtime=replace(self.runtime, notes=Notes(), threads=1),
+            observations=self.observations.take(rows),
+            batched=batched and batched._replace(codes=batched.codes[rows]),
+        )
+
+    def for_request(self) -> Field:
+        """The same field, with notes that no other request will see."""
+        return self.with_notes(self.notes.branch())
+
+    def with_notes(self, notes: Notes) -> Field:
+        parts = tuple(each.with_notes(notes.prefixed(in_domain(each.label))) for each in self.parts)
+        return self._view(runtime=replace(self.runtime, notes=notes), parts=parts)
+
+    def at_level(self, level: float | None, thickness: float = 0.0) -> Field:
+        """The same field, for which places on the map lie at that depth or height."""
+        space = self.survey.space
+        if level is None or space.vertical is None:
+            return self
+        space = replace(space, vertical=replace(space.vertical, level=level, thickness=thickness))
+        parts = tuple(each.at_level(level, thickness) for each in self.parts)
+        return self._view(survey=replace(self.survey, space=space), parts=parts)
+
+    def _view(self, **changes: Any) -> Field:
+        view = replace(self, **changes)
+        vars(view)["derived"] = self.derived
+        return view
+
+    def _kept(self, name: str, make: Callable[[Field], Any]) -> Any:
+        if name not in self.derived:
+            self.derived[name] = make(self)
+        return self.derived[name]
 
 
-def fit_field(
-    survey: Survey, settings: ModelSettings, runtime: Runtime, saved: SavedModel | None = None
-) -> Field:
-    notes, space = runtime.notes, survey.space
-    if settings.uncertainty is None:
-        fitted_sill = saved is None and settings.variogram.sill is None
-        settings = replace(settings, uncertainty="local" if fitted_sill else "uniform")
-    method = choose_method(settings.method, survey, notes)
-    coords = space.coords(survey.xy)
+def in_domain(label: str | None) -> str:
+    return f"In domain '{label}': "
+
+
+def _estimate_trend(field: Field) -> TrendEstimate:
+    if field.batched is not None and field.has_offsets:
+        data = field.observations
+        plain = replace(data, design=data.design[:, : -field.batched.columns])
+        trend = replace(field, observations=plain, batched=None).trend
+        return field.batched.levelling.widened_trend(trend)
+    if field.method == "full":
+        return field.predictor.trend  # type: ignore[attr-defined]
+    from nk_engine.fitting.trend_estimate import estimate_trend
+
     with one_blas_thread():
-        basis = _basis(survey, settings, coords, notes)
-        raw = Observations(
-            coords,
-            survey.values,
-            survey.error_variance,
-            basis.matrix(coords, survey.covariate_values),
-        )
-        if saved is None:
-            transform = choose_transform(settings.transform or "none", raw, notes, runtime.threads)
-        else:
-            transform = saved.transform
-        values = transform.forward(raw.values)
-        offset = _offset(values, settings.mean, transform, notes)
-        observations = replace(
-            raw,
-            values=values - offset,
-            error_variance=transform.error_variance(raw.values, raw.error_variance),
-        )
-        if saved is None:
-            fit = fit_covariance(
-                observations,
-                settings.variogram,
-                notes,
-                isotropic_only=not space.has_one_north,
-                threads=runtime.threads,
-                progress=runtime.progress,
-            )
-        else:
-            fit = Fit(saved.covariance_in(space, notes), "read from the saved model")
-    if not space.has_one_north and any(each.anisotropy < 1 for each in fit.covariance.structures):
-        notes.warn("Over so much of the globe, the azimuth holds only near the survey's centre.")
-    observations = _reconciled(observations, fit.covariance, notes)
-    if not fit.candidates:
-        with one_blas_thread():
-            warn_if_overconfident(observations, fit.covariance, notes)
-    return Field(survey, settings, runtime, transform, basis, offset, observations, fit, method)
-
-
-def _basis(survey: Survey, settings: ModelSettings, coords: np.ndarray, notes: Notes) -> TrendBasis:
-    trend = settings.trend or "constant"
-    if settings.mean is not None:
-        if trend != "constant" or survey.covariates:
-            raise InputError(
-                "--mean says that the mean is one known number, which leaves no room for --trend "
-                "or covariates. Leave out one or the other."
-            )
-        return TrendBasis()
-    classes = {each.name: each.classes for each in survey.covariates if each.classes is not None}
-    axes = survey.space.trend_axes
-    return choose_basis(trend, coords, axes, survey.covariate_values, classes, notes)
-
-
-def _offset(values: np.ndarray, mean: float | None, transform: Transform, notes: Notes) -> float:
-    """What to take off the values: the known mean, or a middle value to spare their precision."""
-    if mean is None:
-        return float(np.median(values))
-    if not transform.linear:
-        if mean <= 0.0 and transform.positive_only:
-            raise InputError(
-                f"--mean is in the data's unit, and must be above 0 with --transform "
-                f"{transform.name}. For a mean of 0 in log space, give --mean 1."
-            )
-        notes.info("--mean is in the data's unit: with a transform it is the field's median.")
-    return float(transform.forward(np.array([mean], dtype=float))[0])
-
-
-def _reconciled(observations: Observations, covariance: Covariance, notes: Notes) -> Observations:
-    observations, merged = reconcile_exact(observations, covariance)
-    repeats = count_repeats(observations.coords)
-    if merged:
-        notes.warn(
-            f"{merged:,} readings with no error and no nugget lie at, or next to, the place of "
-            "another. Each such group was merged into its mean. To let them differ, give --error "
-            "or leave --nugget to be fitted."
-        )
-    elif repeats:
-        notes.info(f"{repeats:,} readings repeat another's place. All count, by their errors.")
-    floor = noise_floor(covariance)
-    if (
-        floor > 1e-10 * covariance.sill
-        and observations.error_variance.min() + covariance.nugget < floor
-    ):
-        notes.info(f"A jitter of {floor:.2g} in noise variance keeps the Gaussian kernel solvable.")
-    return observations
+        return estimate_trend(field.observations, field.covariance, field.runtime.threads)
 
 
 def _build_predictor(field: Field) -> Predictor:
@@ -184,19 +186,23 @@ def _build_predictor(field: Field) -> Predictor:
     if field.method == "tiled":
         from nk_engine.kriging.tiled import TiledPredictor
 
-        snap = field.survey.space.snap
+        space = field.survey.space
+        tiled = partial(TiledPredictor, snap=space.snap, fault_axes=space.fault_axes)
         if field.runtime.threads == 1:
-            return TiledPredictor(data, covariance, field.trend, snap)
+            return tiled(data, covariance, field.trend)
         # The trend and the tiles need nothing of each other.
         with ThreadPoolExecutor(1) as pool:
-            return TiledPredictor(data, covariance, pool.submit(lambda: field.trend).result, snap)
+            return tiled(data, covariance, pool.submit(lambda: field.trend).result)
     if field.method == "full":
         from nk_engine.kriging.full import FullPredictor
 
         with blas_for_factoring(len(data), field.runtime.threads):
-            full = FullPredictor(data, covariance)
+            given = {"trend": field.trend} if field.has_offsets else {}
+            full = FullPredictor(data, covariance, **given)
         if full.jitter:
-            field.notes.info(f"A jitter of {full.jitter:.2g} was added to keep the model solvable.")
+            field.notes.lasting.info(
+                f"A jitter of {full.jitter:.2g} was added to keep the model solvable."
+            )
         return full
 
     from nk_engine.kriging.cluster_models import kmeans_clusters
@@ -210,5 +216,7 @@ def _build_predictor(field: Field) -> Predictor:
         labels = kmeans_clusters(data.coords, max(min(round(math.sqrt(len(data))), most), 1))
     if field.method == "pointwise":
         return PointwisePredictor(data, covariance, labels)
-    field.notes.info(f"--method {field.method} is for comparison; tiled or full is more accurate.")
+    field.notes.lasting.info(
+        f"--method {field.method} is for comparison; tiled or full is more accurate."
+    )
     return CommitteePredictor(data, covariance, labels, field.trend, field.method)

@@ -6,10 +6,10 @@ from msgspec import Meta, Struct
 
 from nk_engine.covariance.kernels import KERNELS
 from nk_engine.limits import MAX_STRUCTURES
-from nk_engine.options.columns import ERROR_TYPES
+from nk_engine.options.columns import ERROR_TYPES, METRES_IN
 from nk_engine.options.model_settings import TRENDS
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 # Each bound keeps the arithmetic finite, and refuses NaN.
 Number = Annotated[float, Meta(ge=-1e100, le=1e100)]
@@ -26,6 +26,9 @@ class StoredStructure(Struct):
     lengthscale: Annotated[float, Meta(ge=1e-30, le=1e30)]
     azimuth: Annotated[float, Meta(ge=-360.0, le=360.0)]
     anisotropy: Annotated[float, Meta(ge=1e-6, le=1.0)]
+    vertical_anisotropy: Annotated[float, Meta(ge=1e-12, le=1e12)] = 1.0
+    dip: Annotated[float, Meta(ge=0.0, le=90.0)] = 0.0
+    dip_direction: Annotated[float, Meta(ge=-360.0, le=360.0)] = 0.0
     range: Size | None = None
 
 
@@ -41,7 +44,7 @@ class StoredCovariate(Struct):
 
 
 class StoredTrend(Struct):
-    kind: Literal[TRENDS]  # type: ignore[valid-type]
+    kind: Literal[(*TRENDS, "depth")]  # type: ignore[valid-type]
     covariates: list[StoredCovariate]
     mean: Number | None = None
 
@@ -51,7 +54,39 @@ class StoredUnit(Struct):
     metres: Annotated[float, Meta(ge=1e-9, le=1e9)] | None = None
 
 
+class StoredNorth(Struct):
+    """What azimuths are measured from: the CRS's grid north, or true north at `centre`."""
+
+    crs: str | None
+    centre: tuple[Number, Number]
+
+
+class StoredVertical(Struct):
+    column: str
+    positive: Literal["up", "down"]
+    unit: Literal[tuple(METRES_IN)] | None  # type: ignore[valid-type]
+    hole: str | None
+
+
+class StoredFaults(Struct):
+    source: str | None
+    length: Size
+
+
+class StoredDomain(Struct):
+    name: str
+    source: str | None
+    covariances: dict[str, StoredCovariance]
+
+
+class StoredBatch(Struct):
+    column: str
+    standard_deviation: Size
+
+
 class StoredModel(Struct):
+    """The entries with a default came with format 2. Each default is what format 1 meant."""
+
     value: str
     error: str | None
     error_type: Literal[ERROR_TYPES]  # type: ignore[valid-type]
@@ -59,3 +94,10 @@ class StoredModel(Struct):
     transform: dict[str, Any]
     trend: StoredTrend
     covariance: StoredCovariance
+    north: StoredNorth | None = None
+    uncertainty: Literal["local", "uniform"] = "uniform"
+    suspects: Literal["keep", "drop"] = "keep"
+    vertical: StoredVertical | None = None
+    faults: StoredFaults | None = None
+    domain: StoredDomain | None = None
+    batch: StoredBatch | None = None

@@ -1,25 +1,48 @@
-"""From a point layer to clean readings with their covariates."""
+"""Clean readings, with all that is known at each."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from nk_engine.arrays import Floats, Integers
-from nk_engine.geo.space import Space, space_of
-from nk_engine.io.covariates import Covariate, classes_of, read_covariate, source_path
-from nk_engine.io.tables import PointTable, read_readings
-from nk_engine.messages import InputError, Notes
-from nk_engine.options.columns import Columns, CovariateRequest
+from nk_engine.geo.space import Space
+from nk_engine.io.covariates import Covariate, classes_of, source_path
+from nk_engine.io.tables import PointTable
+from nk_engine.messages import InputError
+from nk_engine.options.columns import Columns
+
+
+class Dropped(NamedTuple):
+    """Suspects that were left out: rows of the table, worst first, and what was expected there."""
+
+    rows: Integers
+    observed: Floats
+    expected: Floats
+    z: Floats
+
+
+class Groups(NamedTuple):
+    """Each reading's place among the `names`."""
+
+    codes: Integers
+    names: Any
+
+    def take(self, rows: Any) -> Groups:
+        used, codes = np.unique(self.codes[rows], return_inverse=True)
+        return Groups(codes, self.names[used])
 
 
 @dataclass(frozen=True)
 class Survey:
-    """The usable `rows` of `table`. Every array follows them; `columns` has the names as found."""
+    """The usable `rows` of `table`. Every array follows them; `columns` has the names as found.
+
+    `third` is the depth or height as it was read. `domains` are places among `domain.classes`.
+    """
 
     table: PointTable
     columns: Columns
@@ -31,63 +54,63 @@ class Survey:
     covariates: tuple[Covariate, ...]
     covariate_values: dict[str, Floats]
     clusters: Integers | None
+    third: Floats | None = None
+    domain: Covariate | None = None
+    domains: Floats | None = None
+    batches: Groups | None = None
+    dropped: Dropped | None = None
 
     def __len__(self) -> int:
         return len(self.rows)
 
+    @property
+    def places(self) -> Floats:
+        return self.xy if self.third is None else np.column_stack([self.xy, self.third])
 
-def input_files(points: Any, columns: Columns, *others: Any) -> list[Path]:
+    def take(self, chosen: Integers) -> Survey:
+        """Some of the readings, in the same space. Classes that they lack become unknown."""
+        covariates = [_among(c, self.covariate_values[c.name][chosen]) for c in self.covariates]
+        survey = replace(
+            self,
+            rows=self.rows[chosen],
+            xy=self.xy[chosen],
+            values=self.values[chosen],
+            error_variance=self.error_variance[chosen],
+            covariates=tuple(covariate for covariate, _ in covariates),
+            covariate_values={covariate.name: values for covariate, values in covariates},
+            third=None if self.third is None else self.third[chosen],
+            batches=None if self.batches is None else self.batches.take(chosen),
+        )
+        if self.clusters is not None:
+            clusters = np.unique(self.clusters[chosen], return_inverse=True)[1]
+            survey = replace(survey, clusters=clusters)
+        if self.domain is not None and self.domains is not None:
+            domain, domains = _among(self.domain, self.domains[chosen])
+            survey = replace(survey, domain=domain, domains=domains)
+        return survey
+
+
+def _among(covariate: Covariate, values: Floats) -> tuple[Covariate, Floats]:
+    if covariate.classes is None:
+        return covariate, values
+    labels = np.array(covariate.classes, dtype=object)[values.astype(np.int64)]
+    covariate = replace(covariate, classes=classes_of(covariate.name, labels))
+    return covariate, covariate.encode(labels)
+
+
+def input_files(survey: Survey, *others: Any) -> list[Path]:
     """Every file that a run reads, so that no output can replace one."""
-    sources = [points, *(each.source for each in columns.covariates), *others]
+    columns = survey.columns
+    requests = [*columns.covariates, *filter(None, [columns.domain])]
+    sources = [survey.table.path, *(each.source for each in requests), columns.faults, *others]
     return [path for path in map(source_path, sources) if path is not None]
 
 
-def load_survey(table: PointTable, columns: Columns, notes: Notes) -> Survey:
-    if columns.error is None and columns.error_type not in (None, "sd"):
-        raise InputError("--error-type describes the --error column. Name that column too.")
-    columns = replace(
-        columns,
-        value=table.column(columns.value),
-        error=None if columns.error is None else table.column(columns.error),
-        error_type=columns.error_type or "sd",
-    )
-    readings = read_readings(table, columns.value, columns.error, columns.error_type or "sd", notes)
-    usable = np.ones(len(readings.rows), dtype=bool)
-    read = []
-    for request in columns.covariates:
-        if table.find(request.name) == columns.value:
-            raise InputError(f"'{columns.value}' cannot be its own covariate. Leave it out.")
-        source, values = read_covariate(
-            request.name, request.source, request.categorical, table, readings.rows, notes
-        )
-        usable &= _present(request, values, notes)
-        read.append((request.name, source, values))
-    if not usable.any():
-        raise InputError("No point has a value for every covariate. Leave some of them out.")
-
-    covariates, covariate_values = [], {}
-    for name, source, values in read:
-        classes = classes_of(name, values[usable]) if values.dtype == object else None
-        covariates.append(Covariate(name, source, classes))
-        covariate_values[name] = covariates[-1].encode(values[usable])
-    rows = readings.rows[usable]
-    xy = table.xy[rows]
-    return Survey(
-        table,
-        columns,
-        rows,
-        xy,
-        space_of(xy, table.crs, notes),
-        readings.values[usable],
-        readings.error_variance[usable],
-        tuple(covariates),
-        covariate_values,
-        None if columns.cluster_column is None else groups_of(table, columns.cluster_column, rows),
-    )
-
-
 def groups_of(table: PointTable, column: str, rows: Integers) -> Integers:
-    """A column of group names as numbers from 0."""
+    return named_groups(table, column, rows).codes
+
+
+def named_groups(table: PointTable, column: str, rows: Integers) -> Groups:
     labels = table.labels(column)[rows]
     blank = np.flatnonzero(pd.isna(labels))
     if len(blank):
@@ -96,17 +119,5 @@ def groups_of(table: PointTable, column: str, rows: Integers) -> Integers:
             f"{table.describe_row(rows[blank[0]])} ({len(blank):,} such rows). "
             "Give every point a group."
         )
-    return pd.factorize(labels, sort=True)[0].astype(np.int64)
-
-
-def _present(request: CovariateRequest, values: Any, notes: Notes) -> Any:
-    present = ~pd.isna(values)
-    if not present.any():
-        cure = "Fill its column." if request.source is None else "Check its extent and its CRS."
-        raise InputError(f"Covariate '{request.name}' has no value at any of the points. {cure}")
-    if not present.all():
-        notes.warn(
-            f"Left out {np.count_nonzero(~present):,} of {len(present):,} points that have no "
-            f"value for covariate '{request.name}'."
-        )
-    return present
+    codes, names = pd.factorize(labels, sort=True)
+    return Groups(codes.astype(np.int64), np.asarray(names, dtype=object))

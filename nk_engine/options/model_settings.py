@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import os
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from numbers import Integral
 from typing import Any
@@ -46,6 +47,11 @@ class ModelSettings(Options):
         "the sill is given.",
         choices=("local", "uniform"),
     )
+    suspects: str | None = option(
+        "drop leaves out readings that their neighbours contradict, lists them and fits again. "
+        "Default: keep, since an anomaly may be the ore.",
+        choices=("keep", "drop"),
+    )
     model: str | os.PathLike[str] | None = option(
         "Reuse a model.json instead of fitting a variogram.", "FILE"
     )
@@ -70,6 +76,8 @@ class Runtime(Options):
     threads: int = option("Cores to use. Default: all.", "N", kind=int)
     notes: Notes = field(default_factory=Notes)
     progress: Progress = no_progress
+    wording: Callable[[str], str] = str
+    """Puts a message, which is written with flags, into the words of whoever will read it."""
     scheduler: Any = option(
         "Predict on the Dask cluster at this address.",
         "ADDRESS",
@@ -88,3 +96,7 @@ def _thread_count(given: int | None) -> int:
     if not isinstance(given, Integral) or not 1 <= given <= MAX_THREADS:
         raise InputError(f"--threads is a whole number from 1 to {MAX_THREADS}, not {given!r}.")
     return int(given)
+
+
+def default_uncertainty(settings: ModelSettings) -> str:
+    return "local" if settings.variogram.sill is None else "uniform"

@@ -15,11 +15,14 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _HEADING = "Parameters\n----------\n"
 
 
-def takes(*groups: type[Options], command: str | None = None) -> Callable[[Function], Function]:
+def takes(
+    *groups: type[Options], command: str | None = None, without: tuple[str, ...] = ()
+) -> Callable[[Function], Function]:
     """Let a method's ``**options`` be those of `groups`, and nothing else."""
 
     def decorate(method: Function) -> Function:
         options = [each for group in groups for each in declared(group, command)]
+        options = [each for each in options if each.name not in without]
         plain = inspect.signature(method)
         own = [each for each in plain.parameters.values() if each.kind is not each.VAR_KEYWORD]
         added = [

@@ -3,18 +3,22 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import ExitStack
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from nk_engine.arrays import Floats
 from nk_engine.geo.grid import Block, Grid
 from nk_engine.geo.space import reprojection
 from nk_engine.messages import InputError
 from nk_engine.model.field import Field
 from nk_engine.options.outputs import Outputs
 from nk_engine.parallel import in_order
-from nk_engine.prediction.evaluation import Layers, evaluating, spread_out
+from nk_engine.prediction.domain_split import DomainSplit, merged
+from nk_engine.prediction.evaluation import Evaluator, Layers, evaluating, spread_out
+from nk_engine.prediction.slabs import Slab
 
 if TYPE_CHECKING:
     pass
@@ -32,35 +36,64 @@ def block_side(grid: Grid, targets: int, threads: int) -> int:
     return side
 
 
-def computed_blocks(field: Field, grid: Grid, outputs: Outputs) -> Iterator[tuple[Block, Layers]]:
-    to_survey = reprojection(grid.crs, field.survey.space.crs)
-    with evaluating(field, outputs, grid.cells, "cells") as evaluator:
-        cell_means = None
-        if outputs.support == "cell":
-            from nk_engine.prediction.areas.cell_means import CellMeans
+def computed_blocks(
+    field: Field, grid: Grid, outputs: Outputs, slabs: Sequence[Slab]
+) -> Generator[tuple[int, Block, Layers]]:
+    """The number of a slab, a block, and the layers there."""
+    progress, anything = field.runtime.progress, False
+    progress("Kriging", 0.0)
+    for number, slab in enumerate(slabs):
+        for share, block, layers in _slab_blocks(slab.of(field), slab.on(grid), outputs):
+            anything = anything or not np.isnan(layers["prediction"]).all()
+            yield number, block, layers
+            progress("Kriging", (number + share) / len(slabs))
+    if not anything:
+        raise InputError(
+            "No cell of the grid could be predicted. Check that the mask, --max-distance and the "
+            "covariates' rasters or polygons leave some of it."
+        )
 
-            cell_means = CellMeans(evaluator, grid)
+
+def _slab_blocks(
+    field: Field, grid: Grid, outputs: Outputs
+) -> Iterator[tuple[float, Block, Layers]]:
+    to_survey, domains = reprojection(grid.crs, field.survey.space.crs), DomainSplit(field)
+    with ExitStack() as stack:
+        count = grid.cells // len(field.pieces)
+        evaluators = [
+            stack.enter_context(evaluating(each, outputs, count, "cells")) for each in field.pieces
+        ]
+        ways = [_way_to_layers(each, grid) for each in evaluators]
 
         def compute(block: Block) -> tuple[Block, Layers]:
             kept = grid.kept(block)
             centres = grid.centres(block)
             centres = centres.reshape(-1, 2) if kept.all() else centres[kept]
-            if cell_means is not None:
-                layers = cell_means.layers(centres)
-            else:
-                layers = evaluator.at(to_survey(centres))
+            xy = to_survey(centres)
+            parts = ((rows, ways[n](centres[rows], xy[rows])) for n, rows in domains.split(xy))
+            layers = merged(len(xy), outputs.layers, parts)
             return block, {name: spread_out(values, kept) for name, values in layers.items()}
 
-        targets = evaluator.block_targets // (16 if outputs.support == "cell" else 1)
-        blocks = grid.blocks(block_side(grid, max(targets, 16), evaluator.threads))
-        field.runtime.progress("Kriging", 0.0)
-        anything = False
-        for done, result in enumerate(in_order(compute, blocks, evaluator.threads), start=1):
-            anything = anything or not np.isnan(result[1]["prediction"]).all()
-            yield result
-            field.runtime.progress("Kriging", done / len(blocks))
-    if not anything:
-        raise InputError(
-            "No cell of the grid could be predicted. Check that the mask and the covariates' "
-            "rasters or polygons cover it."
-        )
+        threads, vertical = evaluators[0].threads, field.survey.space.vertical
+        averaged = outputs.support == "cell" or bool(vertical and vertical.thickness)
+        targets = min(each.block_targets for each in evaluators) // (16 if averaged else 1)
+        blocks = grid.blocks(block_side(grid, max(targets, 16), threads))
+        for done, result in enumerate(in_order(compute, blocks, threads), start=1):
+            yield done / len(blocks), *result
+    domains.report("cells")
+
+
+def _way_to_layers(evaluator: Evaluator, grid: Grid) -> Callable[[Floats, Floats], Layers]:
+    """A function of cells' centres, in the grid's CRS and in the survey's."""
+    vertical = evaluator.field.survey.space.vertical
+    if evaluator.outputs.support == "cell":
+        from nk_engine.prediction.areas.cell_means import CellMeans
+
+        cells = CellMeans(evaluator, grid)
+        return lambda centres, xy: cells.layers(centres)
+    if vertical is not None and vertical.thickness:
+        from nk_engine.prediction.interval_means import IntervalMeans
+
+        intervals = IntervalMeans(evaluator)
+        return lambda centres, xy: intervals.at(xy)
+    return lambda centres, xy: evaluator.at(xy)

@@ -15,6 +15,8 @@ from nk_engine.io.tables import PointTable, holds_polygons, read_table
 from nk_engine.messages import InputError, Notes
 from nk_engine.model.field import Field
 from nk_engine.model.survey import Survey
+from nk_engine.model.third_coordinate import has_third, read_third, stated_unit
+from nk_engine.options.columns import METRES_IN
 
 if TYPE_CHECKING:
     pass
@@ -25,7 +27,7 @@ def open_targets(source: Any, survey: Survey, notes: Notes) -> Any:
     if isinstance(source, PointTable):
         return source
     if isinstance(source, np.ndarray | list | tuple | ExtensionArray):
-        source = _frame_of(source)
+        source = _frame_of(source, survey)
     if holds_polygons(source):
         return source
     options = survey.table.options
@@ -47,7 +49,7 @@ def open_targets(source: Any, survey: Survey, notes: Notes) -> Any:
 
 
 def read_targets(source: Any, survey: Survey, notes: Notes) -> tuple[PointTable, Floats]:
-    """The targets' table, and their positions in the survey's CRS."""
+    """The targets' table, and their positions in the survey's CRS, with their depths if needed."""
     table, crs = open_targets(source, survey, notes), survey.table.crs
     if not isinstance(table, PointTable):
         raise InputError("The targets are polygons, and this needs points. Give a point layer.")
@@ -57,7 +59,21 @@ def read_targets(source: Any, survey: Survey, notes: Notes) -> tuple[PointTable,
         )
     if table.crs is not None:
         check_same_ground("the targets", table.crs, crs, notes)
-    return table, reprojection(table.crs, crs)(table.xy)
+    xy, vertical = reprojection(table.crs, crs)(table.xy), survey.space.vertical
+    if vertical is None or vertical.level is not None:
+        return table, xy
+    named = str(survey.columns.third)
+    if not has_third(table, named):
+        raise InputError(
+            f"The model has three dimensions, and {table.name} has no '{named}'. Add that to the "
+            "targets, or give one --level or an --interval for all of them."
+        )
+    third = read_third(table, named, notes)
+    unit = stated_unit(table, named)
+    if unit is not None and vertical.unit in METRES_IN and unit != vertical.unit:
+        notes.info(f"The targets' '{named}' was converted from {unit} to {vertical.unit}.")
+        third = third * (METRES_IN[unit] / METRES_IN[vertical.unit])
+    return table, np.column_stack([xy, third])
 
 
 def covariate_columns(table: PointTable, field: Field) -> dict[str, Floats]:
@@ -69,14 +85,17 @@ def covariate_columns(table: PointTable, field: Field) -> dict[str, Floats]:
     }
 
 
-def _frame_of(xy: Any) -> Any:
+def _frame_of(xy: Any, survey: Survey) -> Any:
     if any(hasattr(each, "geom_type") for each in xy[:1]):
         from geopandas import GeoSeries
 
         return GeoSeries(xy)
     try:
-        return pd.DataFrame(np.asarray(xy, dtype=float), columns=["x", "y"])
+        numbers = np.asarray(xy, dtype=float)
+        if survey.columns.third is None or numbers.shape[1:] != (3,):
+            return pd.DataFrame(numbers, columns=["x", "y"])
+        return pd.DataFrame(numbers, columns=["x", "y", survey.columns.third])
     except (TypeError, ValueError):
         raise InputError(
-            "Targets given as an array need two columns of numbers, x and y."
+            "Targets given as an array need two columns of numbers, x and y, or with depths three."
         ) from None

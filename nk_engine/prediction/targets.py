@@ -15,11 +15,14 @@ from nk_engine.geo.grid import Grid
 from nk_engine.geo.space import Globe, degrees
 from nk_engine.io.covariates import UNKNOWN_CLASS, Covariate
 from nk_engine.messages import InputError, Notes
-from nk_engine.model.field import Field, fit_field
-from nk_engine.model.survey import Survey, load_survey
+from nk_engine.model.field import Field
+from nk_engine.model.field_fit import Known, fit_field
+from nk_engine.model.survey import Survey
+from nk_engine.model.survey_reader import load_survey
 from nk_engine.options.columns import Columns
 from nk_engine.options.model_settings import ModelSettings
 from nk_engine.options.outputs import GridRequest
+from nk_engine.prediction.domain_split import require_domain_map
 from nk_engine.prediction.grid_plan import plan_grid
 
 
@@ -38,6 +41,8 @@ class Targets(NamedTuple):
 def require_sources(survey: Survey, given: frozenset[str] = frozenset()) -> None:
     """Refuse classes that nothing gives at the targets. `given` names the targets' columns."""
     for covariate in survey.covariates:
+        if survey.domain is not None and covariate.name == survey.domain.name:
+            continue
         varies = covariate.classes is not None and len(covariate.classes) > 1
         if varies and covariate.source is None and covariate.name not in given:
             raise InputError(
@@ -48,8 +53,9 @@ def require_sources(survey: Survey, given: frozenset[str] = frozenset()) -> None
 
 def plan_cells(survey: Survey, request: GridRequest, notes: Notes) -> Grid:
     """The grid to predict on, refused if its cells could not be given their classes."""
+    require_domain_map(survey)
     require_sources(survey)
-    return plan_grid(request, survey.xy, survey.space, notes)
+    return plan_grid(request, survey.xy, survey.space.flat, notes)
 
 
 class TargetBuilder:
@@ -87,11 +93,11 @@ class TargetBuilder:
         return coefficient.estimate**2 + coefficient.standard_error**2
 
     def at(self, xy: Floats, columns: Mapping[str, Floats] | None = None) -> Targets:
-        """`xy` is in the survey's CRS. `columns` holds the targets' own covariate values."""
-        usable = np.isfinite(xy[:, 0]) & np.isfinite(xy[:, 1])
+        """`xy` is in the survey's CRS, maybe with depths. `columns` are the targets' covariates."""
+        usable = np.logical_and.reduce([np.isfinite(axis) for axis in xy.T])
         space = self._field.survey.space
         if isinstance(space, Globe):
-            usable &= np.abs(degrees(xy, space.crs)[:, 1]) <= 90.0
+            usable &= np.abs(degrees(xy[:, :2], space.crs)[:, 1]) <= 90.0
         self._count("", "nowhere", ~usable)
         values = {}
         for covariate in self._covariates:
@@ -129,7 +135,7 @@ class TargetBuilder:
         values = np.full(len(xy), np.nan) if own is None else own.copy()
         wanted = np.isnan(values) & usable
         if wanted.any():
-            values[wanted] = covariate.sample(xy[wanted])
+            values[wanted] = covariate.sample(xy[wanted, :2])
         missing = np.isnan(values)
         self._count(covariate.name, "missing", missing & usable)
         usable &= ~missing
@@ -161,9 +167,13 @@ def _krige_covariate(field: Field, name: str) -> Field:
         survey = field.survey
         runtime = replace(field.runtime, notes=Notes())
         # Every row that has the covariate counts, also those without a value.
-        own = replace(load_survey(survey.table, Columns(name), runtime.notes), space=survey.space)
+        given = survey.columns
+        columns = Columns(name, z=given.z, depth=given.depth, vertical_unit=given.vertical_unit)
+        faults = survey.space.faults
+        known = Known(fault_length=None if faults is None else faults.length)
+        own = replace(load_survey(survey.table, columns, runtime.notes), space=survey.space)
         try:
-            kriged = fit_field(own, ModelSettings(uncertainty="uniform"), runtime)
+            kriged = fit_field(own, ModelSettings(uncertainty="uniform"), runtime, known)
         except InputError as error:
             raise InputError(
                 f"Covariate '{name}' has too few points to be kriged. Give it as {name}=FILE."

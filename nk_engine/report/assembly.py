@@ -4,46 +4,50 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from nk_engine.arrays import Booleans
+from nk_engine.arrays import Booleans, Floats
 from nk_engine.geo.grid import Grid
 from nk_engine.model.field import Field
+from nk_engine.model.survey import Dropped
 from nk_engine.options.outputs import Outputs
 from nk_engine.parallel import one_blas_thread
 from nk_engine.prediction.evaluation import Layers
 from nk_engine.report.field_figures import (
     layer_panel,
+    level_panel,
     map_panels,
     validation_panels,
     variogram_panels,
 )
 from nk_engine.report.figure_sheet import sheet
+from nk_engine.report.further import further_sections
 from nk_engine.report.map_panels import MOST_COLOURED_POINTS, MOST_POINTS
 from nk_engine.report.number_text import number
 from nk_engine.report.page import Page, Picture, Suspect, picture, render
-from nk_engine.report.summary import describe, describe_grid
-from nk_engine.validation.checks import check_gaps, check_readings, measure_reach
-from nk_engine.validation.evidence import Evidence
-from nk_engine.validation.holdout import Holdout
+from nk_engine.report.summary import Shown, describe
+from nk_engine.validation.checks import Assessment, assess, unassessed
+from nk_engine.validation.cleaning import described
 from nk_engine.validation.scores import Comparison
-from nk_engine.validation.suspects import Suspects
 from nk_engine.version import VERSION
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_LISTED_SUSPECTS, _EXTRA_MAPS = 15, 2
+_LISTED_SUSPECTS, _EXTRA_MAPS, _OTHER_LEVELS, _SHOWN_DOMAINS = 15, 2, 4, 6
 _CAPTIONS = {
     "All directions": "Dots come from pairs of readings, larger for more pairs. The model's line "
     "should follow them at short distances, which matter most. Farther out they wander by chance, "
     "but dots that curve ever upwards mean a regional slope, which a trend would take up.",
     "By direction": "Directions are clockwise from north. Where one rises more slowly than the "
     "others, features are drawn out along it.",
+    "Across the holes": "Dots come from pairs of readings at about the same level, larger for more "
+    "pairs. They decide how far the map carries a hole's values sideways.",
+    "Down the holes": "Dots come from pairs of readings one above the other. They decide how "
+    "quickly the map changes with depth.",
     "Close up": "The short distances, which decide the map between the readings.",
     "Readings against predictions": "Each dot is a hidden reading. The closer to the line, the "
     "better.",
@@ -61,7 +65,7 @@ def plot_maps(field: Field, grid: Grid, layers: Layers) -> Figure:
 
 
 def plot_variogram(field: Field) -> Figure:
-    return sheet(variogram_panels(field))
+    return sheet(variogram_panels(field.pieces[0]))
 
 
 def plot_validation(field: Field, comparison: Comparison, suspect: Booleans) -> Figure:
@@ -70,31 +74,40 @@ def plot_validation(field: Field, comparison: Comparison, suspect: Booleans) -> 
     return sheet(validation_panels(field, np.arange(len(suspect)), comparison, worst_first))
 
 
+def assessed(field: Field, grid: Grid, prediction: Floats) -> Assessment:
+    assessment = unassessed(field)
+    with one_blas_thread(), _optional(field, "checks"):
+        assessment = assess(field, grid, prediction)
+    return assessment
+
+
 def write_report(
-    path: Path, field: Field, grid: Grid, outputs: Outputs, preview: Layers, command: str
+    path: Path, field: Field, shown: Shown, assessment: Assessment, command: str
 ) -> None:
-    """`preview` holds every layer, thinned to the size of a picture."""
     survey, progress = field.survey, field.runtime.progress
-    progress("Writing the report", 0.0)
+    progress("Writing the report", 0.3)
     page = Page(
         str(survey.columns.value),
         survey.table.name,
         VERSION,
         command,
-        describe(field) | {"Grid": describe_grid(grid)},
-        Evidence(len(survey), constant=bool(np.ptp(survey.values) == 0)),
+        describe(field) | shown.lines(),
+        assessment.evidence,
+        field.runtime.wording,
         transformed=not field.transform.linear,
-        candidates=field.fit.candidates,
+        candidates=() if field.parts else field.fit.candidates,
         coefficients=field.coefficients,
     )
     with one_blas_thread():
         with _optional(field, "checks"):
-            _add_checks(page, field, grid, preview)
-        progress("Writing the report", 0.5)
+            _add_checks(page, field, assessment)
         with _optional(field, "maps"):
-            page.maps = _maps(field, grid, outputs, preview)
+            page.maps = _maps(field, shown)
+        progress("Writing the report", 0.7)
         with _optional(field, "variogram"):
-            page.variograms = [picture(p, _CAPTIONS[p.title]) for p in variogram_panels(field)]
+            page.variograms = _variograms(field)
+        with _optional(field, "further sections"):
+            page.sections = further_sections(field, shown, assessment)
     page.notes = list(field.notes)
     text = "<!DOCTYPE html><title>No report</title><p>See the warnings that the run printed.</p>"
     with _optional(field, "page"):
@@ -115,57 +128,60 @@ def _optional(field: Field, part: str) -> Iterator[None]:
         )
 
 
-def _add_checks(page: Page, field: Field, grid: Grid, preview: Layers) -> None:
-    if page.evidence.constant:
-        return
-    page.evidence = replace(page.evidence, failed=True)  # Until the checks are through.
-    holdout, prediction = Holdout(field), preview["prediction"]
-    tested, suspects, partial = check_readings(holdout)
-    reach, cells = measure_reach(holdout, grid, prediction) or (None, None)
-    gaps = check_gaps(holdout, cells) if tested and cells and reach and reach.has_gaps else None
-    negative = int((prediction < 0).sum()) if field.survey.values.min() >= 0 else 0
-    page.evidence = replace(
-        page.evidence,
-        failed=False,
-        close=tested.check if tested else None,
-        gaps=gaps.check if gaps else None,
-        reach=reach,
-        suspects=len(suspects.rows),
-        more_suspects=partial,
-        negative_share=negative / max(int(np.isfinite(prediction).sum()), 1),
-    )
-    if tested:
-        page.sampled = len(tested.rows) < len(field.survey)
-        page.suspects = _listed(field, suspects)
-        panels = validation_panels(field, tested.rows, tested.comparison, suspects.rows)
+def _add_checks(page: Page, field: Field, assessment: Assessment) -> None:
+    _, trial, suspects = assessment
+    if field.survey.dropped is not None:
+        page.dropped = _listed(field, field.survey.dropped)
+        page.dropped_count = len(field.survey.dropped.rows)
+    if trial is not None and suspects is not None:
+        page.sampled = len(trial.rows) < len(field.survey)
+        page.suspects = _listed(field, described(field, suspects))
+        panels = validation_panels(field, trial.rows, trial.comparison, suspects.rows)
         page.validation = [picture(each, _CAPTIONS[each.title]) for each in panels]
 
 
-def _listed(field: Field, suspects: Suspects) -> list[Suspect]:
-    survey, transform = field.survey, field.transform
-    rows, miss, deviation = Suspects._make(each[:_LISTED_SUSPECTS] for each in suspects)
-    observed = survey.values[rows]
-    expected = transform.inverse(transform.forward(observed) - miss)
-    figures = np.column_stack([survey.xy[rows], observed, expected, miss / deviation]).tolist()
-    names = map(survey.table.describe_row, survey.rows[rows])
-    return [Suspect(name, *each) for name, each in zip(names, figures, strict=True)]
+def _listed(field: Field, readings: Dropped) -> list[Suspect]:
+    table, (rows, *figures) = field.survey.table, (each[:_LISTED_SUSPECTS] for each in readings)
+    lines = np.column_stack([table.xy[rows], *figures]).tolist()
+    return [Suspect(table.describe_row(row), *each) for row, each in zip(rows, lines, strict=True)]
 
 
-def _maps(field: Field, grid: Grid, outputs: Outputs, preview: Layers) -> list[Picture]:
+def _variograms(field: Field) -> list[Picture]:
+    if not field.parts:
+        return [picture(each, _CAPTIONS[each.title]) for each in variogram_panels(field)]
+    return [
+        picture(each, _CAPTIONS[each.title] if part is field.parts[0] else "", part.label)
+        for part in field.parts[:_SHOWN_DOMAINS]
+        if len(part.survey) > 10
+        for each in variogram_panels(part)[: 1 if field.survey.third is None else 2]
+    ]
+
+
+def _maps(field: Field, shown: Shown) -> list[Picture]:
+    grid, outputs, slab = shown.grid, shown.outputs, shown.slabs[shown.middle]
+    preview = {name: each[shown.middle] for name, each in shown.preview.items()}
     count, name = len(field.survey), field.survey.columns.value
     what = "a new reading" if outputs.variance_of == "measurement" else "the true value"
     if outputs.support == "cell":
         what = "the cell's true mean" if outputs.variance_of == "field" else what
     value = "The best estimate at each place. The most extreme cells share the end colours."
-    if count <= MOST_COLOURED_POINTS:
+    if count <= MOST_COLOURED_POINTS and slab.level is None:
         value += " Circles are the readings, in the same colours."
     spread = f"In about 19 places out of 20, {what} is within twice this of the prediction."
     if not field.transform.linear:
         spread = f"The likely size of the difference between the prediction and {what}."
     if count <= 2 * MOST_POINTS:
         spread += f" Dots mark {'the' if count <= MOST_POINTS else 'a sample of the'} readings."
-    prediction, uncertainty = map_panels(field, grid, preview)
-    pictures = [picture(prediction, value, f"Predicted {name}"), picture(uncertainty, spread)]
+    prediction, uncertainty = map_panels(slab.of(field), grid, preview)
+    pictures = [
+        picture(prediction, value, slab.label(f"Predicted {name}")),
+        picture(uncertainty, spread, slab.label("Uncertainty")),
+    ]
+    others = [each for each in range(len(shown.slabs)) if each != shown.middle]
+    for other in others[:: len(others) // (_OTHER_LEVELS + 1) + 1]:
+        panel = level_panel(field, grid, shown.preview["prediction"], other)
+        title = shown.slabs[other].label(f"Predicted {name}")
+        pictures.append(picture(panel, "The other levels share one scale of colours.", title))
     for level, layer in _first_layers(outputs, "exceedance", outputs.exceed):
         caption = f"The probability that {what} is above {number(level, 12)}."
         panel = layer_panel(field, grid, preview[layer], probability=True)

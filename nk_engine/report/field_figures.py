@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +12,8 @@ from nk_engine.fitting.diagnostics.empirical_variogram import empirical_variogra
 from nk_engine.fitting.ordering import fixed_sample
 from nk_engine.geo.grid import Grid, unit_of
 from nk_engine.geo.space import Globe, near_longitude, reprojection
+from nk_engine.kriging.observations import Observations
+from nk_engine.model.break_lines import fault_lines
 from nk_engine.model.field import Field
 from nk_engine.prediction.evaluation import Layers
 from nk_engine.report import charts
@@ -30,7 +33,8 @@ def map_panels(field: Field, grid: Grid, layers: Layers) -> list[Panel]:
     frame = _frame(grid)
     if grid.unit == "degrees":
         xy = np.column_stack([near_longitude(xy[:, 0], np.mean(grid.bounds[::2])), xy[:, 1]])
-    few = len(survey) <= maps.MOST_COLOURED_POINTS
+    few = len(survey) <= maps.MOST_COLOURED_POINTS and survey.third is None
+    lines = _lines(field, grid)
     return [
         maps.raster_panel(
             "Prediction",
@@ -40,6 +44,7 @@ def map_panels(field: Field, grid: Grid, layers: Layers) -> list[Panel]:
             xy=xy if few else None,
             readings=survey.values[rows],
             skewed=skewed,
+            lines=lines,
         ),
         maps.raster_panel(
             "Uncertainty",
@@ -49,6 +54,7 @@ def map_panels(field: Field, grid: Grid, layers: Layers) -> list[Panel]:
             colours="Oranges",
             xy=xy if len(survey) <= 2 * maps.MOST_POINTS else None,
             skewed=skewed,
+            lines=lines,
         ),
     ]
 
@@ -63,11 +69,20 @@ def layer_panel(field: Field, grid: Grid, cells: Floats, probability: bool) -> P
     return maps.raster_panel("", _name(field), _frame(grid), cells, skewed=skewed)
 
 
+def level_panel(field: Field, grid: Grid, levels: Floats, number: int) -> Panel:
+    skewed = not field.transform.linear
+    return maps.raster_panel(
+        "", _name(field), _frame(grid), levels[number], skewed=skewed, scale_of=levels
+    )
+
+
 def variogram_panels(field: Field) -> list[Panel]:
     """Overall; by direction where there is one north; and close up where the range is long."""
     data = field.observations.take(fixed_sample(field.observations, _VARIOGRAM_POINTS))
     covariance, space = field.covariance, field.survey.space
     residuals = data.values - data.design @ field.trend.coefficients
+    if space.vertical is not None:
+        return _layered_variograms(field, data, residuals)
     longest = max(each.range for each in covariance.structures)
     diagonal = float(np.linalg.norm(box_sides(data.coords)))
     # Far enough to show the sill, but not so far that the rise is squeezed into a corner.
@@ -97,6 +112,32 @@ def variogram_panels(field: Field) -> list[Panel]:
         near = curve("readings", None, close)
         panels.append(charts.variogram_panel("Close up", [near], space.unit))
     return panels
+
+
+def _layered_variograms(field: Field, data: Observations, residuals: Floats) -> list[Panel]:
+    covariance, space, panels = field.covariance, field.survey.space, []
+    assert space.vertical is not None
+    ways: list[tuple[Any, ...]] = [
+        ("Across the holes", "level", space.unit, 1.0),
+        ("Down the holes", "down", space.vertical.unit, space.vertical.factor),
+    ]
+    for title, direction, unit, factor in ways:
+        found = empirical_variogram(
+            data.coords[:, :3], residuals, data.error_variance, direction=direction
+        )
+        steps = 1.05 * (found.distance.max(initial=0.0) or 1.0) * np.linspace(0.0, 1.0, 150) ** 2
+        model = covariance.vertical_semivariance(steps)
+        if direction == "level":
+            model = np.mean([covariance.semivariance(steps, a) for a in range(0, 180, 15)], axis=0)
+        curve = charts.Curve("readings", found.distance / factor, *found[1:], steps / factor, model)
+        panels.append(charts.variogram_panel(title, [curve], unit))
+    return panels
+
+
+def _lines(field: Field, grid: Grid) -> list[Floats]:
+    if field.survey.space.faults is None:
+        return []
+    return [np.asarray(each.coords) for each in fault_lines(field.survey, grid.crs)]
 
 
 def validation_panels(

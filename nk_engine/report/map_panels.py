@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
 from matplotlib.colors import LogNorm, Normalize
 
 from nk_engine.arrays import Floats
@@ -53,11 +55,17 @@ def raster_panel(
     readings: Floats | None = None,
     skewed: bool = False,
     limits: tuple[float, float] | None = None,
+    scale_of: Floats | None = None,
+    lines: Sequence[Floats] = (),
 ) -> Panel:
     """Points at `xy` take the colours of their `readings`, or else are dots."""
 
     def draw(axes: Axes) -> Any:
-        norm = Normalize(*limits) if limits else _scale(cells, skewed)
+        norm = (
+            Normalize(*limits)
+            if limits
+            else colour_scale(cells if scale_of is None else scale_of, skewed)
+        )
         west, south, east, north = frame.bounds
         image = axes.imshow(
             cells,
@@ -76,6 +84,8 @@ def raster_panel(
         elif xy is not None:
             size = float(np.clip(60 / math.sqrt(len(xy)), 0.7, 3.5))
             axes.plot(*xy.T, "o", ms=size, mew=0, color=INK)
+        if lines:
+            axes.add_collection(LineCollection(lines, colors="black", linewidths=0.8))
         _dress(axes, frame)
         return image
 
@@ -101,7 +111,7 @@ def misses_panel(frame: Frame, xy: Floats, z: Floats, suspects: Floats) -> Panel
     return Panel("Where the misses are", draw, frame.shape, label)
 
 
-def _scale(cells: Floats, skewed: bool) -> Normalize:
+def colour_scale(cells: Floats, skewed: bool) -> Normalize:
     """Colours that a few extreme cells cannot use up."""
     values = cells[np.isfinite(cells)]
     if not len(values):

@@ -5,6 +5,7 @@ from __future__ import annotations
 import base64
 import re
 import struct
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from importlib.resources import files
 from typing import NamedTuple
@@ -22,7 +23,7 @@ from nk_engine.wording import counted
 
 # HTML cannot carry these, and lone surrogates (from file names) cannot be encoded.
 _UNWRITABLE = dict.fromkeys([*range(9), *range(11, 32), 127, *range(0xD800, 0xE000)], "\ufffd")
-_FLAG = re.compile(r"(?<![\w-])(--[a-z][a-z-]{0,20})")
+_FLAG = re.compile(r"(?<![\w-])(--[a-z][a-z-]{0,20}|`[a-z_]+`)")
 
 
 class Picture(NamedTuple):
@@ -42,6 +43,16 @@ class Suspect(NamedTuple):
     z: float
 
 
+class Section(NamedTuple):
+    """A `table` has its headings in the first row."""
+
+    key: str
+    title: str
+    paragraphs: list[str]
+    pictures: Sequence[Picture] = ()
+    table: Sequence[Sequence[str]] = ()
+
+
 @dataclass
 class Page:
     """Everything that the report says. Parts left empty are left out."""
@@ -52,12 +63,16 @@ class Page:
     command: str
     settings: dict[str, str]
     evidence: Evidence
+    wording: Callable[[str], str] = str
     transformed: bool = False
     sampled: bool = False
     maps: list[Picture] = field(default_factory=list)
     validation: list[Picture] = field(default_factory=list)
     variograms: list[Picture] = field(default_factory=list)
     suspects: list[Suspect] = field(default_factory=list)
+    dropped: list[Suspect] = field(default_factory=list)
+    dropped_count: int = 0
+    sections: list[Section] = field(default_factory=list)
     candidates: tuple[Candidate, ...] = ()
     coefficients: list[Coefficient] = field(default_factory=list)
     notes: list[Note] = field(default_factory=list)
@@ -81,9 +96,11 @@ def render(page: Page) -> str:
     )
     for word in (wording.number, wording.percent, wording.beside, counted):
         environment.filters[word.__name__] = word
-    environment.filters["around_flags"] = _FLAG.split
+    environment.filters |= {"around_flags": _FLAG.split, "worded": page.wording}
     source = files(__package__).joinpath("templates/report.html").read_text(encoding="utf-8")
-    return environment.from_string(source).render(page=page, verdict=judge(page.evidence))
+    return environment.from_string(source).render(
+        page=page, hosted=hasattr(page.wording, "hosted"), verdict=judge(page.evidence)
+    )
 
 
 def _writable(value: object) -> object:

@@ -2,19 +2,45 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
+import numpy as np
+
+from nk_engine.arrays import Floats
 from nk_engine.covariance.structures import Structure
 from nk_engine.geo.grid import Grid
+from nk_engine.geo.space import Space
 from nk_engine.model.field import Field
 from nk_engine.model.survey import Survey
 from nk_engine.options.outputs import Outputs
+from nk_engine.prediction.slabs import Slab
 from nk_engine.version import VERSION
+from nk_engine.wording import counted, listed
 
-_SHOWN_TERMS = 8
+_SHOWN_TERMS, _SHOWN_DOMAINS = 8, 4
+
+
+class Shown(NamedTuple):
+    """What was mapped. `preview` holds each layer as (slab, row, column), thinned for a picture."""
+
+    grid: Grid
+    outputs: Outputs
+    slabs: tuple[Slab, ...]
+    preview: dict[str, Floats]
+
+    @property
+    def middle(self) -> int:
+        """The slab that stands for the map: the fullest, and of those the most central."""
+        filled = np.isfinite(self.preview["prediction"]).sum(axis=(1, 2))
+        return int(np.lexsort((np.abs(np.arange(len(filled)) - (len(filled) - 1) / 2), -filled))[0])
+
+    def lines(self) -> dict[str, str]:
+        return describe_map(self.grid, self.slabs)
 
 
 def describe_survey(survey: Survey) -> dict[str, str]:
-    columns, crs = survey.columns, survey.space.crs
-    return {
+    columns, crs, vertical = survey.columns, survey.space.crs, survey.space.vertical
+    lines = {
         "Points": f"{len(survey):,} of {len(survey.table):,} used, "
         f"in {'no CRS' if crs is None else crs.name}",
         "Value": f"{columns.value}, from {survey.values.min():.6g} to {survey.values.max():.6g}",
@@ -22,30 +48,69 @@ def describe_survey(survey: Survey) -> dict[str, str]:
         if columns.error is None
         else f"{columns.error} ({columns.error_type})",
     }
+    if vertical is not None and survey.third is not None:
+        span = vertical.name(*(float(f"{f(survey.third):.6g}") for f in (np.min, np.max)))
+        lines["Vertical"] = f"{columns.third}: {span}"
+    if survey.domain is not None:
+        lines["Domains"] = f"{survey.domain.name}: {listed(survey.domain.classes or ())}"
+    return lines
+
+
+def describe_map(grid: Grid, slabs: tuple[Slab, ...]) -> dict[str, str]:
+    lines = {"Grid": describe_grid(grid)}
+    if slabs[0].name:
+        names = [each.name for each in slabs]
+        shown = names if len(names) <= _SHOWN_TERMS else [*names[:2], "…", names[-1]]
+        lines["Interval" if slabs[0].thickness else "Levels"] = ", ".join(shown)
+    return lines
 
 
 def describe(field: Field) -> dict[str, str]:
     """A heading and a line for each part of the model."""
-    survey = field.survey
+    survey, space = field.survey, field.survey.space
     lines = describe_survey(survey)
     if not field.transform.linear:
         lines["Transform"] = f"{field.transform.describe()}; trend and variogram are in its scale"
-    structures = [
-        describe_structure(each, survey.space.unit) for each in field.covariance.structures
-    ]
-    return lines | {
+    if space.faults is not None:
+        lines["Faults"] = (
+            f"{counted(space.faults.trace_count, 'trace')}; crossing one counts as up to "
+            f"{_length(space.faults.length)} {space.unit} of distance"
+        )
+    if field.batched is not None:
+        deviation = field.batched.levelling.sd
+        found = f"offsets of about {deviation:.3g} taken off" if deviation else "no offsets found"
+        lines["Batches"] = f"{len(field.batched.names):,} by {survey.columns.batch}; {found}"
+    shown = field.pieces[:_SHOWN_DOMAINS]
+    lines |= {
         "Trend": _trend(field),
-        "Variogram": " + ".join([*structures, f"nugget {field.covariance.nugget:.4g}"]),
-        "Fit": field.fit.method,
-        "Method": field.method,
+        "Variogram": "; ".join(
+            f"{each.label}: " * bool(field.parts) + describe_covariance(each) for each in shown
+        )
+        + f"; {len(field.pieces) - len(shown)} more domains" * (len(field.pieces) > len(shown)),
+        "Fit": "; ".join(dict.fromkeys(each.fit.method for each in field.pieces)),
+        "Method": ", ".join(dict.fromkeys(each.method for each in field.pieces)),
     }
+    if field.local_uncertainty:
+        lines["Variance"] = "local: it follows how rough the readings are nearby"
+    return lines
 
 
-def describe_structure(structure: Structure, unit: str) -> str:
+def describe_covariance(field: Field) -> str:
+    structures = [describe_structure(s, field.survey.space) for s in field.covariance.structures]
+    return " + ".join([*structures, f"nugget {field.covariance.nugget:.4g}"])
+
+
+def describe_structure(structure: Structure, space: Space) -> str:
+    unit, vertical = space.unit, space.vertical
     text = f"{structure.kernel} (sill {structure.sill:.4g}, range {_length(structure.range)} {unit}"
     if structure.anisotropy < 1.0:
         across = _length(structure.range * structure.anisotropy)
         text += f" towards {structure.azimuth:.0f}° and {across} {unit} across"
+    if vertical is not None:
+        upright = _length(structure.range * structure.vertical_anisotropy / vertical.factor)
+        text += f", {upright} {vertical.unit} vertically"
+    if structure.dip:
+        text += f", dipping {structure.dip:.0f}° towards {structure.dip_direction:.0f}°"
     return text + ")"
 
 

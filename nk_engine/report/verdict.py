@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from typing import Literal, NamedTuple
 
 from nk_engine.report.number_text import distance, number, percent
@@ -25,9 +26,15 @@ class Finding(NamedTuple):
 
 
 class Verdict(NamedTuple):
+    """Whether to trust a map. `level` is that of the worst of the `findings`, which come first."""
+
     level: Level
     headline: str
     findings: list[Finding]
+
+    def worded(self, wording: Callable[[str], str]) -> Verdict:
+        findings = [each._replace(text=wording(each.text)) for each in self.findings]
+        return self._replace(findings=findings)
 
 
 def judge(evidence: Evidence) -> Verdict:
@@ -164,7 +171,8 @@ def _distance(reach: Reach) -> Finding:
         "bad" if share >= _FAR_BAD else "caution",
         f"{'Most' if share > 0.5 else 'Much'} of the map is far from any reading.",
         f"{percent(share)} of it is over {far} from the nearest. There it is an extrapolation "
-        "that the checks do not cover. Clip it to the surveyed area (--mask), or add readings.",
+        "that the checks do not cover. Keep it to the surveyed ground (--max-distance auto, or "
+        "--mask), or add readings.",
     )
 
 
@@ -181,7 +189,7 @@ def _others(evidence: Evidence) -> list[Finding]:
                 "caution",
                 f"{least}{counted(evidence.suspects, 'reading')} {verb} surroundings.",
                 "Such a reading is a mistake or a real, very local anomaly, and it makes a "
-                "bull's-eye on the map. Nothing was removed: check the list of suspect readings.",
+                "bull's-eye on the map. It was not removed: check the list of suspect readings.",
             )
         )
     if evidence.negative_share >= 0.005:

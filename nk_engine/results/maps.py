@@ -2,30 +2,28 @@
 
 from __future__ import annotations
 
-import itertools
-import math
 import os
-from contextlib import ExitStack, closing
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from nk_engine.arrays import Floats
-from nk_engine.geo.grid import Grid
-from nk_engine.io.geotiff import geotiff_writer, storage_type
-from nk_engine.io.staging import Staging
+from nk_engine.geo.contour_levels import check_interval
+from nk_engine.io.paths import user_path
 from nk_engine.limits import MAX_CELLS_IN_MEMORY
 from nk_engine.messages import InputError
 from nk_engine.model.field import Field
-from nk_engine.model.model_file import write_model
 from nk_engine.model.survey import input_files
-from nk_engine.options.outputs import GridRequest, Outputs
+from nk_engine.options.outputs import Outputs
 from nk_engine.prediction.evaluation import Layers
 from nk_engine.prediction.grids import computed_blocks
-from nk_engine.report.summary import describe_grid, raster_tags
+from nk_engine.report.summary import Shown, describe_map
+from nk_engine.report.verdict import Verdict, judge
 from nk_engine.results.display import html_table, text_table
-from nk_engine.results.repeat_command import command_line
+from nk_engine.results.map_files import Blocks, Destination, write_map
+from nk_engine.results.map_plan import MapPlan
+from nk_engine.validation.checks import Assessment
 
 if TYPE_CHECKING:
     from affine import Affine
@@ -33,38 +31,13 @@ if TYPE_CHECKING:
     from pyproj import CRS
     from xarray import Dataset
 
-_RASTERS = ("prediction", "variance", "sd", "quantiles", "exceedance")
-_PREVIEW_CELLS = 900
-
-
-def stage_maps(
-    folder: Path, outputs: Outputs, report: bool, overwrite: bool, inputs: list[Path], model: Any
-) -> Staging:
-    """Claim a run's files in `folder`. Those of an earlier run must not stay beside them."""
-    finals = [folder / f"{name}.tif" for name in outputs.groups]
-    finals += [folder / "report.html"] * report
-    stale = [folder / f"{name}.tif{part}" for name in _RASTERS for part in ("", ".aux.xml", ".ovr")]
-    stale.append(folder / "report.html")
-    if not _is_reused(folder / "model.json", model):
-        finals.append(folder / "model.json")
-    return Staging(finals, overwrite=overwrite, inputs=inputs, stale=stale)
-
-
-def _is_reused(path: Path, model: Any) -> bool:
-    """A model that is read from the output folder is an input, and stays as it is."""
-    return (
-        model is not None
-        and os.path.exists(path)
-        and os.path.exists(model)
-        and path.samefile(model)
-    )
-
 
 class Maps:
     """The rasters of one grid, north-up, with NaN for nodata.
 
     Nothing is computed until it is asked for. `save` streams to disk in little memory, while
-    `prediction`, `variance` and `layers` hold whole arrays.
+    `prediction`, `variance` and `layers` hold whole arrays. In three dimensions the arrays have a
+    first axis for the `levels`.
 
     Examples
     --------
@@ -75,9 +48,11 @@ class Maps:
     ['model', 'prediction', 'variance']
     """
 
-    def __init__(self, field: Field, grid: Grid, request: GridRequest, outputs: Outputs) -> None:
-        self._field, self._grid, self._request, self._outputs = field, grid, request, outputs
-        self._layers: Layers | None = None
+    def __init__(self, field: Field, plan: MapPlan, outputs: Outputs) -> None:
+        check_interval(outputs.contours, field.survey.values)
+        self._field, self._plan, self._grid, self._outputs = field, plan, plan.grid, outputs
+        self._slabs: Layers | None = None
+        self._assessment: Assessment | None = None
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -105,21 +80,44 @@ class Maps:
         return self.layers["variance"]
 
     @property
+    def levels(self) -> tuple[float, ...]:
+        """The depths or heights along the arrays' first axis. Empty if they have no such axis."""
+        levels = (each.level for each in self._plan.slabs if self._plan.has_levels)
+        return tuple(each for each in levels if each is not None)
+
+    @property
     def layers(self) -> dict[str, Floats]:
         """Every array by name, such as "variance", "sd", "quantile_0.95" or "exceed_500"."""
-        if self._layers is None:
-            names = self._outputs.layers
-            if self._grid.cells * len(names) > 2 * MAX_CELLS_IN_MEMORY:
+        if self._slabs is None:
+            names, plan = self._outputs.layers, self._plan
+            if plan.cells * len(names) > 2 * MAX_CELLS_IN_MEMORY:
                 raise InputError(
-                    f"{self._grid.cells:,} cells in {len(names)} layers are too many to hold in "
+                    f"{plan.cells:,} cells in {len(names)} layers are too many to hold in "
                     "memory. Use save(), which writes block by block, or a larger cell."
                 )
-            layers = {name: np.empty(self.shape) for name in names}
-            for block, values in self._blocks():
+            slabs = {name: np.empty((len(plan.slabs), *self.shape)) for name in names}
+            for slab, block, values in self._blocks():
                 for name in names:
-                    layers[name][block] = values[name]
-            self._layers = layers
+                    slabs[name][slab][block] = values[name]
+            self._slabs = slabs
+            self._layers = slabs if plan.has_levels else {n: each[0] for n, each in slabs.items()}
         return self._layers
+
+    @property
+    def verdict(self) -> Verdict:
+        """Whether to trust the map: the `level`, `headline` and `findings` of the report.
+
+        Examples
+        --------
+        >>> model.grid(cell=200).verdict.level in ("good", "caution", "bad")
+        True
+        """
+        if self._assessment is None:
+            from nk_engine.report.assembly import assessed
+
+            field, layers = self._middle()
+            self._assessment = assessed(field, self._grid, layers["prediction"])
+        return judge(self._assessment.evidence).worded(self._field.runtime.wording)
 
     def to_xarray(self) -> Dataset:
         """Every layer as a variable over `y` and `x`, with the CRS where rioxarray looks for it.
@@ -131,7 +129,9 @@ class Maps:
         """
         from nk_engine.io.xarray_rasters import to_dataset
 
-        return to_dataset(self._grid, self.layers, str(self._field.survey.columns.value))
+        survey = self._field.survey
+        levels = (survey.space.vertical, self.levels) if self.levels else None
+        return to_dataset(self._grid, self.layers, str(survey.columns.value), levels)
 
     def __repr__(self) -> str:
         return f"Maps\n{text_table(self._lines())}"
@@ -142,67 +142,46 @@ class Maps:
     def _lines(self) -> dict[str, str]:
         return {
             "Value": str(self._field.survey.columns.value),
-            "Grid": describe_grid(self._grid),
+            **describe_map(self._grid, self._plan.slabs),
             "Layers": ", ".join(self._outputs.layers),
         }
 
     def plot(self) -> Figure:
-        """The prediction beside its standard deviation."""
+        """The prediction beside its standard deviation; of several levels, the middle one's."""
         from nk_engine.report.assembly import plot_maps
 
-        return plot_maps(self._field, self._grid, self.layers)
+        field, layers = self._middle()
+        return plot_maps(field, self._grid, layers)
 
     def save(
         self, folder: str | os.PathLike[str], *, overwrite: bool = False, report: bool = True
     ) -> dict[str, Path]:
-        """Write the GeoTIFFs, model.json and report.html into `folder`, and return their paths."""
-        field, grid, folder = self._field, self._grid, Path(folder)
-        sources = (self._request.like, self._request.mask)
-        inputs = input_files(field.survey.table.path, field.survey.columns, *sources)
-        staging = stage_maps(folder, self._outputs, report, overwrite, inputs, field.settings.model)
-        paths = {name: folder / f"{name}.tif" for name in self._outputs.groups}
-        command = command_line("grid", field, self._request, self._outputs, output=folder)
-        with staging:
-            preview = self._write_rasters({n: staging.path(p) for n, p in paths.items()}, command)
-            paths["model"] = folder / "model.json"
-            if not _is_reused(paths["model"], field.settings.model):
-                write_model(field, staging.path(paths["model"]), folder)
-            if report:
-                from nk_engine.report.assembly import write_report
+        """Write the GeoTIFFs, model.json and report.html into `folder`, and return their paths.
 
-                paths["report"] = folder / "report.html"
-                page = staging.path(paths["report"])
-                write_report(page, field, grid, self._outputs, preview, command)
+        If the report says not to rely on the map, a `KrigingWarning` follows.
+        """
+        field = self._field
+        inputs = input_files(field.survey, *self._plan.sources)
+        to = Destination(user_path(folder), overwrite, report, inputs, field.settings.model)
+        paths, assessment = write_map(to, field, self._plan, self._outputs, self._blocks())
+        self._assessment = assessment or self._assessment
+        if assessment is not None and (verdict := self.verdict).level == "bad":
+            worst = verdict.findings[0]
+            field.notes.warn(f"{verdict.headline} {worst.title} {worst.text}")
         return paths
 
-    def _write_rasters(self, paths: dict[str, Path], command: str) -> Layers:
-        """Returns every layer thinned to a size that suits a picture."""
-        field, grid, groups = self._field, self._grid, self._outputs.groups
-        dtype, value = storage_type(field.survey.values), field.survey.columns.value
-        step = math.ceil(max(grid.shape) / _PREVIEW_CELLS)
-        thinned = (math.ceil(grid.height / step), math.ceil(grid.width / step))
-        preview = {name: np.full(thinned, np.nan) for name in self._outputs.layers}
-        with ExitStack() as stack:
-            blocks = stack.enter_context(closing(self._blocks()))
-            # Started first, so that a refusal comes early and the threads work while files open.
-            first = next(blocks)
-            tags, writers = raster_tags(field, self._outputs, command), {}
-            for name, path in paths.items():
-                bands = [f"{value} {layer}" for layer in groups[name]]
-                writers[name] = stack.enter_context(geotiff_writer(path, grid, bands, dtype, tags))
-            for block, layers in itertools.chain([first], blocks):
-                for name, write in writers.items():
-                    write(block, np.array([layers[each] for each in groups[name]], dtype=dtype))
-                own = tuple(slice(-each.start % step, None, step) for each in block)
-                place = tuple(
-                    slice(-(-each.start // step), -(-each.stop // step)) for each in block
-                )
-                for name, values in layers.items():
-                    preview[name][place] = values[own]
-        return preview
+    def _middle(self) -> tuple[Field, Layers]:
+        layers = {name: each.reshape(-1, *self.shape) for name, each in self.layers.items()}
+        middle = Shown(self._grid, self._outputs, self._plan.slabs, layers).middle
+        field = self._plan.slabs[middle].of(self._field)
+        return field, {name: each[middle] for name, each in layers.items()}
 
-    def _blocks(self) -> Any:
-        if self._layers is None:
-            return computed_blocks(self._field, self._grid, self._outputs)
-        held = self._layers.items()
-        return ((each, {n: v[each] for n, v in held}) for each in self._grid.blocks(512))
+    def _blocks(self) -> Blocks:
+        if self._slabs is None:
+            return computed_blocks(self._field, self._grid, self._outputs, self._plan.slabs)
+        held = self._slabs.items()
+        return (
+            (slab, block, {name: each[slab][block] for name, each in held})
+            for slab in range(len(self._plan.slabs))
+            for block in self._grid.blocks(512)
+        )

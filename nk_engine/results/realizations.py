@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import math
 import os
-from collections.abc import Generator, Iterator
+from collections.abc import Generator
 from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -12,18 +11,18 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from nk_engine.arrays import Floats
-from nk_engine.geo.grid import Block, Grid
+from nk_engine.geo.grid import Block
 from nk_engine.io.geotiff import geotiff_writer, storage_type
+from nk_engine.io.paths import user_path
 from nk_engine.io.staging import Staging
 from nk_engine.limits import MAX_CELLS_IN_MEMORY
 from nk_engine.messages import InputError
 from nk_engine.model.field import Field
-from nk_engine.model.methods import announce_cost, seconds_a_target
 from nk_engine.model.survey import input_files
-from nk_engine.options.outputs import GridRequest, Outputs, SimulationRequest
-from nk_engine.parallel import in_order
-from nk_engine.report.summary import describe_grid, raster_tags
+from nk_engine.options.outputs import Outputs, SimulationRequest
+from nk_engine.report.summary import describe_map, raster_tags
 from nk_engine.results.display import html_table, text_table
+from nk_engine.results.map_plan import MapPlan
 from nk_engine.results.repeat_command import command_line
 
 if TYPE_CHECKING:
@@ -31,10 +30,7 @@ if TYPE_CHECKING:
     from pyproj import CRS
 
 _FILE = "realizations.tif"
-# The side of a GeoTIFF's tile: written whole, it is compressed only once.
-_WRITTEN_SIDE = 256
-_MOST_IN_A_BATCH = 128
-_READING_VALUES = 40_000_000
+_MOST_BANDS = 65_535
 
 
 def stage_realizations(folder: Path, overwrite: bool, inputs: list[Path]) -> Staging:
@@ -56,14 +52,12 @@ class Realizations:
     (20,)
     """
 
-    def __init__(
-        self, field: Field, grid: Grid, request: GridRequest, wanted: SimulationRequest
-    ) -> None:
+    def __init__(self, field: Field, plan: MapPlan, wanted: SimulationRequest) -> None:
         from nk_engine.prediction.joint_errors import require_error_model
 
         require_error_model(field.method, "Simulation")
-        wanted.check_size(grid.cells)
-        self._field, self._grid, self._request, self._wanted = field, grid, request, wanted
+        wanted.check_size(plan.cells)
+        self._field, self._plan, self._grid, self._wanted = field, plan, plan.grid, wanted
         self._values: Floats | None = None
 
     @property
@@ -76,36 +70,41 @@ class Realizations:
 
     @property
     def values(self) -> Floats:
-        """(realizations, rows, columns), in the data's unit."""
+        """(realizations, rows, columns) in the data's unit; with levels, those come second."""
+        count, plan = self._wanted.realizations, self._plan
         if self._values is None:
-            count, grid = self._wanted.realizations, self._grid
-            if count * grid.cells > 2 * MAX_CELLS_IN_MEMORY:
+            if count * plan.cells > 2 * MAX_CELLS_IN_MEMORY:
                 raise InputError(
-                    f"{count:,} realizations of {grid.cells:,} cells are too many to hold in "
+                    f"{count:,} realizations of {plan.cells:,} cells are too many to hold in "
                     "memory. Use save(), which writes block by block, or a larger cell."
                 )
-            values = np.empty((count, *grid.shape))
-            for first, block, part in self._blocks():
-                values[first : first + len(part), block.rows, block.columns] = part
+            values = np.empty((count, len(plan.slabs), *plan.grid.shape))
+            for slab, first, block, part in self._blocks():
+                values[first : first + len(part), slab, block.rows, block.columns] = part
             self._values = values
-        return self._values
+        return self._values if plan.has_levels else self._values[:, 0]
 
     def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
         """Write realizations.tif into `folder`, a band for each, and return its path."""
-        field, survey, folder = self._field, self._field.survey, Path(folder)
-        sources = (self._request.like, self._request.mask, field.settings.model)
-        inputs = input_files(survey.table.path, survey.columns, *sources)
-        command = command_line("simulate", field, self._request, self._wanted, output=folder)
+        field, plan, folder = self._field, self._plan, user_path(folder)
+        inputs = input_files(field.survey, *plan.sources, field.settings.model)
+        requests = (plan.request, self._wanted, plan.slices)
+        command = command_line("simulate", field, *requests, output=folder)
         tags = raster_tags(field, Outputs(), command) | {"NKRIGE_SEED": str(self._wanted.seed)}
-        count, dtype = self._wanted.realizations, storage_type(survey.values)
-        bands = [f"{survey.columns.value} realization {k}" for k in range(1, count + 1)]
+        count, dtype = self._wanted.realizations, storage_type(field.survey.values)
+        names = [f"{field.survey.columns.value} realization {k}" for k in range(1, count + 1)]
+        bands = [slab.label(name) for slab in plan.slabs for name in names]
+        if len(bands) > _MOST_BANDS:
+            raise InputError(
+                f"A GeoTIFF holds {_MOST_BANDS:,} bands. Ask for fewer levels at a time."
+            )
         with (
             stage_realizations(folder, overwrite, inputs) as staging,
             closing(self._blocks()) as blocks,
             geotiff_writer(staging.path(folder / _FILE), self._grid, bands, dtype, tags) as write,
         ):
-            for first, block, values in blocks:
-                write(block, values, first)
+            for slab, first, block, values in blocks:
+                write(block, values, slab * count + first)
         return folder / _FILE
 
     def __repr__(self) -> str:
@@ -117,64 +116,22 @@ class Realizations:
     def _lines(self) -> dict[str, str]:
         return {
             "Value": str(self._field.survey.columns.value),
-            "Grid": describe_grid(self._grid),
+            **describe_map(self._grid, self._plan.slabs),
             "Simulated": f"{self._wanted.realizations:,} with seed {self._wanted.seed}",
         }
 
-    def _blocks(self) -> Generator[tuple[int, Block, Floats]]:
-        """The number of a first realization, a block, and some realizations' values in it."""
+    def _blocks(self) -> Generator[tuple[int, int, Block, Floats]]:
+        from nk_engine.prediction.realization_blocks import (
+            MOST_IN_A_BATCH,
+            WRITTEN_SIDE,
+            realization_blocks,
+        )
+
         if self._values is None:
-            yield from _computed_blocks(self._field, self._grid, self._wanted)
+            yield from realization_blocks(self._field, self._grid, self._wanted, self._plan.slabs)
             return
-        for first in range(0, len(self._values), _MOST_IN_A_BATCH):
-            batch = self._values[first : first + _MOST_IN_A_BATCH]
-            for block in self._grid.blocks(_WRITTEN_SIDE):
-                yield first, block, batch[:, block.rows, block.columns]
-
-
-def _computed_blocks(
-    field: Field, grid: Grid, wanted: SimulationRequest
-) -> Iterator[tuple[int, Block, Floats]]:
-    from nk_engine.prediction.grid_sampler import GridSampler
-
-    runtime, points = field.runtime, len(field.survey)
-    if runtime.scheduler is not None:
-        field.notes.warn("Simulation runs on this machine's threads: --scheduler was not used.")
-    size = int(np.clip(_READING_VALUES // points, 4, _MOST_IN_A_BATCH))
-    firsts = range(0, wanted.realizations, size)
-    announce_cost(field.method, points, grid.cells * len(firsts), runtime.threads, field.notes)
-    runtime.progress("Simulating", 0.0)
-    sampler = GridSampler(field, grid, wanted.seed)
-    # The threads have no say in the parts, so they cannot change even a result's rounding.
-    side = 2 ** int(np.clip(math.log2(2.0 / seconds_a_target(field.method, points)) / 2, 4, 7))
-    blocks = grid.blocks(_WRITTEN_SIDE)
-    done, anything = 0, False
-    for first in firsts:
-        numbers = range(first, min(first + size, wanted.realizations))
-        sample = sampler.batch(numbers)
-        parts = (part for block in blocks for part in _parts(block, side))
-        with closing(in_order(sample, parts, runtime.threads)) as results:  # type: ignore[type-var]
-            for block in blocks:
-                values = np.empty((len(numbers), *block.shape))
-                for part in _parts(Block(*(slice(0, each) for each in block.shape)), side):
-                    values[:, part.rows, part.columns] = result = next(results)
-                    done += result.size
-                    runtime.progress("Simulating", done / (wanted.realizations * grid.cells))
-                anything = anything or not np.isnan(values[0]).all()
-                yield first, block, values
-        if not anything:
-            raise InputError(
-                "No cell of the grid could be simulated. Check that the mask and the covariates' "
-                "rasters or polygons cover it."
-            )
-        if first == 0:
-            sampler.targets.report("cells")
-        del sample, results  # The next batch needs their memory.
-
-
-def _parts(block: Block, side: int) -> list[Block]:
-    rows, columns = (
-        [slice(start, min(start + side, each.stop)) for start in range(each.start, each.stop, side)]
-        for each in block
-    )
-    return [Block(row, column) for row in rows for column in columns]
+        for slab in range(len(self._plan.slabs)):
+            for first in range(0, len(self._values), MOST_IN_A_BATCH):
+                batch = self._values[first : first + MOST_IN_A_BATCH, slab]
+                for block in self._grid.blocks(WRITTEN_SIDE):
+                    yield slab, first, block, batch[:, block.rows, block.columns]

@@ -3,21 +3,24 @@
 from __future__ import annotations
 
 import os
+import re
 import shlex
 from collections.abc import Iterator
-from dataclasses import MISSING
-from subprocess import list2cmdline  # Only quotes text.  # nosec B404
+from dataclasses import MISSING, replace
 from typing import Any
 
 from nk_engine.model.field import Field
 from nk_engine.options.declaration import Options, declared
+from nk_engine.options.model_settings import default_uncertainty
 
-_SPELT_OUT_ELSEWHERE = ("covariates", "categories")
+_SPELT_OUT_ELSEWHERE = ("covariates", "categories", "domain")
 
 
 def command_line(name: str, field: Field, *requests: Options, output: Any) -> str:
     """Layers in memory get a placeholder."""
     survey, settings = field.survey, field.settings
+    if settings.model is None and settings.uncertainty == default_uncertainty(settings):
+        settings = replace(settings, uncertainty=None)
     points = "POINTS" if survey.table.path is None else os.fspath(survey.table.path)
     words = ["nkrige", name, os.path.join(".", points) if points.startswith("-") else points]
     for each in (survey.columns, survey.table.options, settings, settings.variogram, *requests):
@@ -25,8 +28,20 @@ def command_line(name: str, field: Field, *requests: Options, output: Any) -> st
     for request in survey.columns.covariates:
         source = "" if request.source is None else f"={_word(request.source, 'FILE')}"
         words += _flag("category" if request.categorical else "covariate", request.name + source)
+    if (domain := survey.columns.domain) is not None:
+        source = "" if domain.source is None else f"={_word(domain.source, 'POLYGONS')}"
+        words += _flag("domain", domain.name + source)
     words += _flag("output", os.fspath(output))
-    return list2cmdline(words) if os.name == "nt" else shlex.join(words)
+    return " ".join(map(for_cmd, words)) if os.name == "nt" else shlex.join(words)
+
+
+def for_cmd(word: str) -> str:
+    """One word as cmd.exe must be given it. Quotes tame &, |, <, > and ^, but not %."""
+    if re.fullmatch(r"[\w.:/\\+@-]+", word):
+        return word
+    # Backslashes before a quote are doubled, and a doubled quote stays inside the quotes.
+    pieces = (re.sub(r'(\\+)(?="|$)', r"\1\1", each).replace('"', '""') for each in word.split("%"))
+    return "^%".join(f'"{each}"' if each else "" for each in pieces) or '""'
 
 
 def _flags(request: Options) -> Iterator[str]:

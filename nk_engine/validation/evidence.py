@@ -71,3 +71,5 @@ class Evidence:
     suspects: int = 0
     more_suspects: bool = False
     negative_share: float = 0.0
+    whole_holes: bool = False
+    """Whether `close` hid whole holes instead."""

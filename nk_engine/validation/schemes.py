@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from nk_engine.arrays import Integers
+from nk_engine.kriging.observations import Prediction
 from nk_engine.messages import InputError
 from nk_engine.model.field import Field
 from nk_engine.model.methods import announce_cost
@@ -14,7 +15,9 @@ from nk_engine.model.survey import groups_of
 from nk_engine.options.hiding import ValidationRequest
 from nk_engine.validation.folds import curve_ranks, deal, default_block_size, number_blocks
 from nk_engine.validation.holdout import Holdout
+from nk_engine.validation.holes import holes_of
 from nk_engine.validation.scores import Comparison
+from nk_engine.validation.trials import Trials
 
 if TYPE_CHECKING:
     pass
@@ -27,7 +30,7 @@ _FEWEST_ROUNDS, _MOST_ROUNDS, _POINTS_IN_ALL_ROUNDS = 20, 200, 200_000
 class Hidden(NamedTuple):
     """The outcome of a cross-validation. `how` is the `scheme` in words."""
 
-    holdout: Holdout
+    trials: Trials
     comparison: Comparison
     scheme: str
     folds: Integers
@@ -38,44 +41,56 @@ def cross_validate(field: Field, request: ValidationRequest) -> Hidden:
     count, notes, progress = len(field.survey), field.notes, field.runtime.progress
     if count < 2:
         raise InputError("Cross-validation predicts readings from others, so it needs at least 2.")
-    folds, how = _folds(field, request)
+    by_hole = field.survey.third is not None and request.scheme is None
+    by_hole = by_hole and request.group is None and request.block_size is None
+    folds, how = _folds(field, request, by_hole)
     if field.runtime.scheduler is not None:
         notes.info("Cross-validation runs on this machine, not on the --scheduler's cluster.")
     announce_cost(field.method, count, count, field.runtime.threads, notes)
-    holdout = Holdout(field)
-    if holdout.twins:
-        notes.info("Exact readings that were merged are hidden together in cross-validation.")
+    trials = Trials(field)
     progress("Cross-validating", 0.0)
-    if folds.max() + 1 == count and field.method in ("full", "tiled"):
-        predicted = holdout.leave_one_out
-    else:
-        rounds = int(np.clip(_POINTS_IN_ALL_ROUNDS // count, _FEWEST_ROUNDS, _MOST_ROUNDS))
-        if field.method != "full" and folds.max() >= rounds:
-            notes.info(
-                f"To save time, the {folds.max() + 1:,} folds are hidden in {rounds} rounds, with "
-                "those of a round far apart. That can make the scores slightly worse."
-            )
-        predicted = holdout.by_fold(folds, rounds, progress)
+    trial = trials.run(lambda holdout, rows: (np.arange(len(rows)), _hidden(holdout, folds[rows])))
     progress("Cross-validating", 1.0)
-    unscored = int(np.isnan(predicted.mean).sum())
-    if unscored == count:
+    if not len(trial.rows):
         raise InputError(
             "No reading can be predicted once its fold is hidden: the other points are at the "
             "same place, or too few for the trend, or lack its class. Use more or other folds, or "
             "fewer covariates."
         )
-    if unscored:
+    if unscored := count - len(trial.rows):
         notes.warn(
             f"{unscored:,} of {count:,} readings are not scored: with their fold hidden, no point "
             "is left to estimate their class or trend term."
         )
-    return Hidden(holdout, holdout.compare(predicted), request.chosen, folds, how)
+    columns = np.full((len(Comparison._fields), count), np.nan)
+    columns[:, trial.rows] = trial.comparison
+    comparison = Comparison(*columns)._replace(observed=field.survey.values)
+    return Hidden(trials, comparison, "group" if by_hole else request.chosen, folds, how)
 
 
-def _folds(field: Field, request: ValidationRequest) -> tuple[Integers, str]:
+def _hidden(holdout: Holdout, folds: Integers) -> Prediction:
+    field, folds = holdout.field, np.unique(folds, return_inverse=True)[1]
+    if holdout.twins:
+        field.notes.info("Exact readings that were merged are hidden together in cross-validation.")
+    if folds.max() + 1 == len(folds) and field.method in ("full", "tiled"):
+        return holdout.leave_one_out
+    rounds = int(np.clip(_POINTS_IN_ALL_ROUNDS // len(folds), _FEWEST_ROUNDS, _MOST_ROUNDS))
+    if field.method != "full" and folds.max() >= rounds:
+        field.notes.info(
+            f"To save time, the {folds.max() + 1:,} folds are hidden in {rounds} rounds, with "
+            "those of a round far apart. That can make the scores slightly worse."
+        )
+    return holdout.by_fold(folds, rounds, field.runtime.progress)
+
+
+def _folds(field: Field, request: ValidationRequest, by_hole: bool) -> tuple[Integers, str]:
     """Each reading's fold, and the scheme in words."""
     survey, folds = field.survey, request.folds
-    if request.group is not None:
+    if by_hole:
+        groups, what = holes_of(field), "holes"
+        if not groups.any():
+            raise InputError("All the readings are in one hole. Hide them singly: --scheme loo.")
+    elif request.group is not None:
         groups, what = groups_of(survey.table, request.group, survey.rows), "groups"
         if not groups.any():
             raise InputError(

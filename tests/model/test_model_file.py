@@ -16,7 +16,7 @@ FORMAT_1 = Path(__file__).parents[1] / "reference" / "model_format_1.json"
 
 def test_format_1_opens_whole():
     model = read_model(FORMAT_1)
-    assert [tuple(vars(each).values()) for each in model.covariance.structures] == [
+    assert [tuple(vars(each).values())[:5] for each in model.covariance.structures] == [
         ("matern32", 0.5, 120.0, 35.0, 0.4),
         ("exponential", 0.25, 900.0, 0.0, 1.0),
     ]
@@ -59,7 +59,7 @@ def test_conflicts_with_a_saved_model_are_refused(tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
     [
-        ('"format_version": 1', '"format_version": 2', "Update"),
+        ('"format_version": 1', '"format_version": 3', "Update"),
         ('"lengthscale": 120.0', '"lengthscale": 150.0', "does not match"),
         ('"sill": 0.5', '"sill": NaN', "sill"),
         ('"nugget": 0.05', '"nugget": -1', "nugget"),

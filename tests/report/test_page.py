@@ -11,7 +11,6 @@ import pytest
 from matplotlib.image import imread
 
 from nk_engine import NestedKriging, Variogram
-from nk_engine.messages import as_keywords
 from nk_engine.report import assembly as reporting
 from nk_engine.validation import checks
 
@@ -94,7 +93,7 @@ def test_a_report_is_whole_and_self_contained_and_keeps_text_as_text(report):
     assert "script" not in dict(page.tags) and "url(" not in page.text and "\x07" not in page.text
     assert f"Kriging report: {name}" in page.text and rock[:-1] in page.text
     for words in ("(chosen)", "Standard error", "nkrige grid POINTS", *model.notes_[:1]):
-        assert words.replace("\x07", "\ufffd") in as_keywords(page.text)
+        assert words.replace("\x07", "\ufffd").replace("`", "") in page.text
     assert f"{model.cross_validate().rmse:.3g}" in page.text
 
 
@@ -171,7 +170,7 @@ def test_any_method_is_checked(report, undrawn, method):
 
 
 def test_a_fault_in_the_report_costs_no_raster(tmp_path, undrawn, monkeypatch):
-    monkeypatch.setattr(reporting, "check_readings", lambda holdout: 1 / 0)
+    monkeypatch.setattr(reporting, "assess", lambda *given: 1 / 0)
     paths = fitted(scattered(30)).grid(100).save(tmp_path)
     page = Report(paths["report"])
     assert paths["prediction"].exists() and page.level != "good"

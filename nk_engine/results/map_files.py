@@ -1,0 +1,140 @@
+"""The files of one map, written together."""
+
+from __future__ import annotations
+
+import itertools
+import math
+import os
+from collections.abc import Generator
+from contextlib import ExitStack, closing
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from nk_engine.geo.grid import Block
+from nk_engine.io.geotiff import geotiff_writer, storage_type
+from nk_engine.io.paths import user_path
+from nk_engine.io.staging import Staging
+from nk_engine.model.break_lines import break_lines
+from nk_engine.model.field import Field
+from nk_engine.model.model_file import write_model
+from nk_engine.options.outputs import Outputs
+from nk_engine.prediction.evaluation import Layers
+from nk_engine.report.summary import Shown, raster_tags
+from nk_engine.results.map_plan import MapPlan
+from nk_engine.results.repeat_command import command_line
+from nk_engine.results.side_tables import SIDE_TABLES, write_side_tables
+from nk_engine.validation.checks import Assessment
+
+Blocks = Generator[tuple[int, Block, Layers], None, None]
+
+_RASTERS = ("prediction", "variance", "sd", "quantiles", "exceedance")
+# Those that only some runs write. An earlier run's must not stay beside a later one's rasters.
+_OTHERS = {
+    "report": "report.html",
+    "contours": "contours.gpkg",
+    **SIDE_TABLES,
+    "section": "section.png",
+}
+_PREVIEW_CELLS = 900
+
+
+class Destination(NamedTuple):
+    """`model` is the saved model that is being reused, if any."""
+
+    folder: Path
+    overwrite: bool
+    report: bool
+    inputs: list[Path]
+    model: Any
+
+    @property
+    def reuses_model(self) -> bool:
+        """A model that is read from the output folder is an input, and stays as it is."""
+        paths = (self.folder / "model.json", user_path(self.model or ""))
+        return (
+            self.model is not None and all(map(os.path.exists, paths)) and os.path.samefile(*paths)
+        )
+
+    def claim(self, outputs: Outputs) -> Staging:
+        folder = self.folder
+        finals = [folder / f"{name}.tif" for name in outputs.groups]
+        finals += [folder / "model.json"] * (not self.reuses_model)
+        finals += [folder / name for name in _OTHERS.values()]
+        stale = [
+            folder / f"{name}.tif{part}" for name in _RASTERS for part in ("", ".aux.xml", ".ovr")
+        ]
+        return Staging(finals, overwrite=self.overwrite, inputs=self.inputs, stale=stale)
+
+
+def write_map(
+    to: Destination, field: Field, plan: MapPlan, outputs: Outputs, blocks: Blocks
+) -> tuple[dict[str, Path], Assessment | None]:
+    """The paths written, and the checks if there is a report."""
+    paths = {name: to.folder / f"{name}.tif" for name in outputs.groups}
+    command = command_line("grid", field, plan.request, outputs, plan.slices, output=to.folder)
+    with to.claim(outputs) as staging:
+
+        def staged(name: str) -> Path:
+            paths[name] = to.folder / _OTHERS[name]
+            return staging.path(paths[name])
+
+        rasters = {name: staging.path(path) for name, path in paths.items()}
+        shown = _write_rasters(rasters, field, plan, outputs, blocks, command)
+        if outputs.contours is not None:
+            from nk_engine.io.contour_file import write_contours
+
+            breaks, told = break_lines(field.survey, plan.grid.crs), field.runtime
+            files = (rasters["prediction"], staged("contours"))
+            write_contours(*files, plan.grid, outputs.contours, told.notes, breaks, told.progress)
+        if plan.section is not None:
+            from nk_engine.report.section_figure import write_section
+
+            write_section(staged("section"), field, plan.section, plan.slabs[0].rock)
+        assessment = None
+        if to.report:
+            from nk_engine.report.assembly import assessed, write_report
+
+            field.runtime.progress("Writing the report", 0.0)
+            middle = shown.preview["prediction"][shown.middle]
+            assessment = assessed(plan.slabs[shown.middle].of(field), plan.grid, middle)
+            write_report(staged("report"), field, shown, assessment, command)
+        beside = {name: to.folder / each for name, each in SIDE_TABLES.items()}
+        paths |= write_side_tables(field, beside, staging, assessment and assessment.suspects)
+        paths["model"] = to.folder / "model.json"
+        if not to.reuses_model:
+            write_model(field, staging.path(paths["model"]), to.folder)
+    return paths, assessment
+
+
+def _write_rasters(
+    paths: dict[str, Path],
+    field: Field,
+    plan: MapPlan,
+    outputs: Outputs,
+    blocks: Blocks,
+    command: str,
+) -> Shown:
+    grid, groups, slabs = plan.grid, outputs.groups, plan.slabs
+    dtype, value = storage_type(field.survey.values), field.survey.columns.value
+    step = math.ceil(max(grid.shape) / _PREVIEW_CELLS * math.sqrt(max(len(slabs) / 8, 1)))
+    thinned = (len(slabs), math.ceil(grid.height / step), math.ceil(grid.width / step))
+    preview = {name: np.full(thinned, np.nan) for name in outputs.layers}
+    with ExitStack() as stack:
+        stack.enter_context(closing(blocks))
+        # Started first, so that a refusal comes early and the threads work while files open.
+        first = next(blocks)
+        tags, writers = raster_tags(field, outputs, command), {}
+        for name, path in paths.items():
+            bands = [slab.label(f"{value} {layer}") for slab in slabs for layer in groups[name]]
+            writers[name] = stack.enter_context(geotiff_writer(path, grid, bands, dtype, tags))
+        for slab, block, layers in itertools.chain([first], blocks):
+            for name, write in writers.items():
+                cells = np.array([layers[each] for each in groups[name]], dtype=dtype)
+                write(block, cells, slab * len(cells))
+            own = tuple(slice(-each.start % step, None, step) for each in block)
+            place = tuple(slice(-(-each.start // step), -(-each.stop // step)) for each in block)
+            for name, values in layers.items():
+                preview[name][slab][place] = values[own]
+    return Shown(grid, outputs, slabs, preview)

@@ -1,0 +1,86 @@
+"""Fit a survey, without its suspect readings if that was asked for."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from nk_engine.messages import Notes
+from nk_engine.model.field import Field
+from nk_engine.model.job import Job
+from nk_engine.model.survey import Dropped
+from nk_engine.validation.suspects import Suspects
+from nk_engine.validation.trials import Trials
+from nk_engine.wording import counted
+
+_MOST_ROUNDS, _LISTED = 5, 10
+# Gross errors inflate the model and hide lesser ones. A further round is worth making only if the
+# last one shrank the variogram this much: on a merely skewed survey the rounds would never end.
+_UNMASKED = 2.0
+# If more than this share is contradicted, the model is at fault and not the readings.
+_LARGEST_SHARE = 0.2
+
+
+def fitted(job: Job) -> Field:
+    if job.settings.suspects != "drop":
+        return job.fit()
+    notes, kept = job.runtime.notes, np.arange(len(job.survey))
+    field, rounds = _quietly(job, kept), []
+    while len(rounds) < _MOST_ROUNDS and np.ptp(field.survey.values) > 0.0:
+        found = Trials(field).suspects()
+        if not len(found.rows):
+            break
+        if len(kept) - len(found.rows) < (1.0 - _LARGEST_SHARE) * len(job.survey):
+            notes.warn(
+                f"{len(found.rows):,} suspects were kept: with so many, the model is at fault and "
+                "not the readings. Try --transform auto, or leave the variogram to be fitted."
+            )
+            break
+        rounds.append(described(field, found))
+        kept = np.delete(kept, found.rows)
+        before, field = field, _quietly(job, kept)
+        if before.transform == field.transform and _noise(before) < _UNMASKED * _noise(field):
+            break
+    if rounds:
+        dropped = Dropped._make(map(np.concatenate, zip(*rounds, strict=True)))
+        field = replace(field, survey=replace(field.survey, dropped=dropped))
+        _report(job, dropped)
+    else:
+        notes.info("No reading was left out as a suspect.")
+    for note in field.notes:
+        notes.add(note)
+    return field.with_notes(notes)
+
+
+def described(field: Field, suspects: Suspects) -> Dropped:
+    """The suspects by their rows in the table, with what their neighbours suggest."""
+    observed, transform = field.survey.values[suspects.rows], field.transform
+    expected = transform.inverse(transform.forward(observed) - suspects.miss)
+    rows = field.survey.rows[suspects.rows]
+    return Dropped(rows, observed, expected, suspects.miss / suspects.deviation)
+
+
+def _quietly(job: Job, kept: np.ndarray) -> Field:
+    """Only the last fit's notes are worth hearing."""
+    survey = job.survey if len(kept) == len(job.survey) else job.survey.take(kept)
+    return replace(job, survey=survey, runtime=replace(job.runtime, notes=Notes())).fit()
+
+
+def _noise(field: Field) -> float:
+    """The variogram at about the readings' spacing."""
+    width = float(np.ptp(field.observations.coords[:, :2], axis=0).max())
+    lag = np.array([0.5 * width / len(field.survey) ** 0.5])
+    return float(np.mean([each.covariance.semivariance(lag)[0] for each in field.pieces]))
+
+
+def _report(job: Job, dropped: Dropped) -> None:
+    listed = [
+        f"{job.survey.table.describe_row(row)} ({observed:.6g}, not about {expected:.4g})"
+        for row, observed, expected, _ in zip(*(each[:_LISTED] for each in dropped), strict=True)
+    ]
+    more = len(dropped.rows) - len(listed)
+    job.runtime.notes.warn(
+        f"Left out {counted(len(dropped.rows), 'suspect reading')}, contradicted by the "
+        f"neighbours: {'; '.join(listed)}{f'; and {more:,} more' if more else ''}."
+    )
