@@ -35,14 +35,17 @@ def test_bad_settings_are_refused_by_name(given, flag):
         Variogram(**given)
 
 
-def test_a_whole_model_needs_no_data_and_no_heavy_import():
+def test_a_whole_model_needs_one_reading_and_no_heavy_import():
     script = """
 import sys
 from nk_engine.options.variogram import Variogram
 from nk_engine.fitting.covariance_fit import fit_covariance
 from nk_engine.messages import Notes
+from nk_engine.kriging.observations import Observations
+import numpy as np
 held = Variogram("spherical", sill=2, range=5, nugget=0)
-assert fit_covariance(None, held, Notes()).covariance.structures[0].lengthscale == 5
+one = Observations(np.zeros((1, 2)), np.zeros(1), np.zeros(1), np.ones((1, 1)))
+assert fit_covariance(one, held, Notes()).covariance.structures[0].lengthscale == 5
 assert not {"numba", "scipy"} & set(sys.modules)
 """
     assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 0
