@@ -30,6 +30,11 @@ class Block(NamedTuple):
     def shape(self) -> tuple[int, int]:
         return self.rows.stop - self.rows.start, self.columns.stop - self.columns.start
 
+    @property
+    def window(self) -> tuple[tuple[int, int], tuple[int, int]]:
+        """As rasterio takes it."""
+        return (self.rows.start, self.rows.stop), (self.columns.start, self.columns.stop)
+
 
 @dataclass(frozen=True)
 class Grid:

@@ -113,8 +113,7 @@ def _batches(
 
 
 def _read(raster: Any, band: int, block: Block) -> Floats:
-    window = tuple((each.start, each.stop) for each in block)
-    return raster.read(band, window=window, out_dtype="float64")
+    return raster.read(band, window=block.window, out_dtype="float64")
 
 
 def _write(path: Path, lines: Any, fields: dict[str, Any], grid: Grid, append: bool) -> None:

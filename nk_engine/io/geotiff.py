@@ -1,19 +1,34 @@
-"""Tiled, compressed GeoTIFFs, written block by block."""
+"""GeoTIFFs with statistics, written block by block. Large ones are Cloud Optimized."""
 
 from __future__ import annotations
 
 import errno
+import itertools
+import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
 
 from nk_engine.arrays import Floats
 from nk_engine.geo.grid import Block, Grid
+from nk_engine.io.libtiff import quiet_libtiff
 
 _TILE = 256
+# The longest side that needs no overview, by the Cloud Optimized GeoTIFF's rules.
+_SMALL = 512
+_TILED = {"driver": "GTiff", "tiled": True, "blockxsize": _TILE, "blockysize": _TILE}
+_TILED |= {"bigtiff": "if_safer"}
+_PACKED: dict[str, Any] = {"compress": "deflate", "zlevel": 1, "predictor": 3}
+# A larger draft is lightly packed, which mostly saves the room of its empty tiles.
+_PLAIN_DRAFT_BYTES = 2**29
+# The usual layout holds all bands in each tile, so that reading one unpacks them all.
+_MOST_INTERLEAVED = 8
 # GDAL would otherwise hold finished tiles in up to 5 % of the machine's memory.
 _CACHE_BYTES = 64 * 2**20
 
@@ -36,60 +51,156 @@ def small_cache() -> Any:
     return rasterio.Env(GDAL_CACHEMAX=_CACHE_BYTES)
 
 
+@dataclass
+class _Statistics:
+    """Of one band, gathered as its blocks pass, so that a GIS need not read it to stretch it."""
+
+    count: int = 0
+    low: float = math.inf
+    high: float = -math.inf
+    mean: float = 0.0
+    squares: float = 0.0
+
+    def add(self, values: Any) -> None:
+        known = np.isfinite(values)
+        values = (values.ravel() if known.all() else values[known]).astype(np.float64)
+        if not len(values):
+            return
+        self.low, self.high = min(self.low, values.min()), max(self.high, values.max())
+        mean, share = values.mean(), len(values) / (self.count + len(values))
+        values -= mean
+        self.squares += np.einsum("i,i", values, values)
+        self.squares += (mean - self.mean) ** 2 * self.count * share
+        self.mean += (mean - self.mean) * share
+        self.count += len(values)
+
+    def tags(self, cells: int) -> dict[str, str]:
+        found = {"VALID_PERCENT": 100.0 * self.count / cells}
+        if self.count:
+            deviation = math.sqrt(self.squares / self.count)
+            found |= {"MINIMUM": self.low, "MAXIMUM": self.high}
+            found |= {"MEAN": self.mean, "STDDEV": deviation}
+        return {f"STATISTICS_{name}": repr(float(value)) for name, value in found.items()}
+
+
 @contextmanager
 def geotiff_writer(
-    path: Path, grid: Grid, bands: Sequence[str], dtype: str, tags: Mapping[str, str]
+    path: Path,
+    grid: Grid,
+    bands: Sequence[str],
+    dtype: str,
+    tags: Mapping[str, str],
+    threads: int = 1,
 ) -> Iterator[Callable[..., None]]:
-    """Yields a function that writes a block's (bands, rows, columns) values. NaN is nodata."""
+    """Yields a function that writes a block's (bands, rows, columns) values. NaN is nodata.
+
+    Each cell is written once. A large raster's overviews must come first in its file, so it is
+    drafted beside `path`, and compressed only as it is copied, on `threads` threads.
+    """
+    from rasterio._err import CPLE_BaseError
+    from rasterio.errors import RasterioError
+
+    path, statistics = path.absolute(), [_Statistics() for _ in bands]
+    with small_cache(), quiet_libtiff(), ExitStack() as stack:
+        draft, packing = path, _PACKED
+        if max(grid.shape) > _SMALL:
+            draft = Path(stack.enter_context(TemporaryDirectory(dir=path.parent))) / "draft.tif"
+            size = grid.cells * len(bands) * np.dtype(dtype).itemsize
+            packing = {"compress": "zstd", "zstd_level": 1} if size > _PLAIN_DRAFT_BYTES else {}
+        create = partial(_created, count=len(bands), dtype=dtype, **packing)
+        try:
+            with create(draft, grid) as raster:
+                raster.descriptions = tuple(bands)
+                raster.update_tags(**tags)
+
+                def write(block: Block, values: Any, first_band: int = 0) -> None:
+                    indexes = list(range(first_band + 1, first_band + 1 + len(values)))
+                    values = values.astype(dtype, copy=False)
+                    raster.write(values, indexes, window=block.window)
+                    for band, cells in enumerate(values, start=first_band):
+                        statistics[band].add(cells)
+
+                yield write
+                for band, each in enumerate(statistics, start=1):
+                    raster.update_tags(band, **each.tags(grid.cells))
+            if draft != path:
+                _add_overviews(draft, grid, create)
+                _copy_optimized(draft, path, len(bands), threads)
+        except (RasterioError, CPLE_BaseError) as error:
+            raise _cut_short(path) from error
+
+
+@contextmanager
+def _created(path: Path, grid: Grid, **profile: Any) -> Iterator[Any]:
     import rasterio
-    from rasterio.errors import RasterioIOError
 
-    try:
-        with (
-            small_cache(),
-            rasterio.open(
-                path.absolute(),
-                "w",
-                driver="GTiff",
-                width=grid.width,
-                height=grid.height,
-                count=len(bands),
-                dtype=dtype,
-                crs=None if grid.crs is None else grid.crs.to_wkt(),
-                transform=grid.transform,
-                nodata=np.nan,
-                tiled=True,
-                blockxsize=_TILE,
-                blockysize=_TILE,
-                interleave="band",
-                compress="deflate",
-                zlevel=1,
-                predictor=3,
-                bigtiff="if_safer",
-            ) as raster,
-        ):
-            raster.descriptions = tuple(bands)
-            raster.update_tags(**tags)
-
-            def write(block: Block, values: Any, first_band: int = 0) -> None:
-                window = tuple((each.start, each.stop) for each in block)
-                indexes = list(range(first_band + 1, first_band + 1 + len(values)))
-                raster.write(values.astype(dtype, copy=False), indexes, window=window)
-
-            yield write
-        whole = _is_whole(path)
-    except RasterioIOError:
-        whole = False
-    if not whole:
-        raise OSError(errno.ENOSPC, "The raster could not be written whole", str(path))
+    with rasterio.open(
+        path,
+        "w",
+        width=grid.width,
+        height=grid.height,
+        crs=None if grid.crs is None else grid.crs.to_wkt(),
+        transform=grid.transform,
+        nodata=np.nan,
+        interleave="band",
+        **_TILED,
+        **profile,
+    ) as raster:
+        yield raster
+    _check_whole(path)
 
 
-def _is_whole(path: Path) -> bool:
-    """Whether every tile reached the disk. GDAL only logs a failure that comes as it closes."""
+def _add_overviews(path: Path, grid: Grid, create: Callable[[Path, Grid], Any]) -> None:
+    """Halvings until one tile holds the raster, each where GDAL looks for it beside the last.
+
+    GDAL's own BuildOverviews crashes the process if the disk fills.
+    """
+    import rasterio
+    from rasterio.enums import Resampling
+    from rasterio.windows import Window
+
+    while max(grid.shape) > _TILE:
+        half, overview = replace(grid.coarsened(2), crs=None), path.with_name(f"{path.name}.ovr")
+        across, down = grid.width / half.width, grid.height / half.height
+        with rasterio.open(path) as source:
+            source.overviews(
+                1
+            )  # GDAL looks for them once, and must not find the one in the making.
+            with create(overview, half) as target:
+                for band, block in itertools.product(source.indexes, half.blocks(2 * _TILE)):
+                    (top, bottom), (left, right) = block.window
+                    window = Window(
+                        left * across, top * down, (right - left) * across, (bottom - top) * down
+                    )
+                    means = source.read(
+                        band, window=window, out_shape=block.shape, resampling=Resampling.average
+                    )
+                    target.write(means, band, window=block.window)
+        path, grid = overview, half
+
+
+def _copy_optimized(draft: Path, path: Path, bands: int, threads: int) -> None:
+    """What GDAL's COG driver ends with. It would also compute the overviews, more slowly."""
+    import rasterio.shutil
+
+    rasterio.shutil.copy(
+        draft,
+        path,
+        copy_src_overviews=True,
+        interleave="pixel" if 1 < bands <= _MOST_INTERLEAVED else "band",
+        num_threads=threads,
+        **_TILED,
+        **_PACKED,
+    )
+    _check_whole(path)
+
+
+def _check_whole(path: Path) -> None:
+    """Every tile must have reached the disk. GDAL only logs a failure that comes as it closes."""
     import rasterio
 
     size = path.stat().st_size
-    with rasterio.open(path.absolute()) as raster:
+    with rasterio.open(path) as raster:
         for band in raster.indexes:
             for (row, column), _ in raster.block_windows(band):
                 offset, length = (
@@ -97,5 +208,8 @@ def _is_whole(path: Path) -> bool:
                     for item in ("OFFSET", "SIZE")
                 )
                 if not (offset and length and offset + length <= size):
-                    return False
-    return True
+                    raise _cut_short(path)
+
+
+def _cut_short(path: Path) -> OSError:
+    return OSError(errno.ENOSPC, "The raster could not be written whole", str(path))
