@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,8 +12,16 @@ import pandas as pd
 from nk_engine.arrays import Floats, Integers
 from nk_engine.geo.polygon_finder import PolygonFinder
 from nk_engine.geo.space import check_same_ground
+from nk_engine.io.addresses import address_of
+from nk_engine.io.addresses import source_path as source_path
 from nk_engine.io.rasters import RasterSource
-from nk_engine.io.tables import PointTable, as_labels, holds_polygons, read_polygons
+from nk_engine.io.tables import (
+    PointTable,
+    as_labels,
+    feature_numbers,
+    holds_polygons,
+    read_polygons,
+)
 from nk_engine.io.tables.point_table import Records
 from nk_engine.io.xarray_rasters import as_raster, is_xarray
 from nk_engine.limits import MAX_CLASSES
@@ -34,7 +41,7 @@ class PolygonSource:
         check_same_ground(f"the polygon layer of '{name}'", layer.crs, points.crs, notes)
         fields = pd.DataFrame(layer.drop(columns=layer.geometry.name)).reset_index(drop=True)
         table = PointTable(
-            Records(fields, "feature", np.arange(1, len(fields) + 1)),
+            Records(fields, "feature", feature_numbers(layer)),
             f"The polygon layer of covariate '{name}'",
             None,
             points.options,
@@ -74,15 +81,6 @@ class Covariate:
         return np.array([*codes, np.nan])[positions]
 
 
-def source_path(source: Any) -> Path | None:
-    """The file behind a raster or layer, if it is given as one or as an open dataset."""
-    if hasattr(source, "nodatavals"):
-        source = getattr(source, "src_dataset", source).name
-    if not isinstance(source, str | os.PathLike):
-        return None
-    return Path(os.fspath(source).partition("|layername=")[0])
-
-
 def read_covariate(
     name: str, source: Any, categorical: bool, table: PointTable, rows: Integers, notes: Notes
 ) -> tuple[RasterSource | PolygonSource | None, Any]:
@@ -101,8 +99,10 @@ def read_covariate(
     if opened is None:
         return None, _column(table, name, categorical, notes)[rows]
 
+    whole = opened.sample_survey(table.xy[rows]) if isinstance(opened, RasterSource) else None
+
     def sampled(chosen: Integers) -> Any:
-        values = opened.sample(table.xy[rows[chosen]])
+        values = opened.sample(table.xy[rows[chosen]]) if whole is None else whole[chosen]
         return as_labels(values) if opened.categorical else values
 
     if not has_column:
@@ -137,20 +137,22 @@ def _open(
 ) -> RasterSource | PolygonSource:
     if is_xarray(source):
         source = as_raster(source, f"Covariate '{name}'", name)
-    path = None if hasattr(source, "nodatavals") else source_path(source)
-    if path is not None and not path.exists() and ":" not in str(source)[2:]:
-        raise InputError(f"Covariate '{name}': '{path}' does not exist. Check the path.")
-    is_raster = hasattr(source, "nodatavals") or (
-        path is not None and path.suffix.lower() in (".tif", ".tiff")
-    )
-    if not is_raster and (path is None or _is_polygon_file(source)):
-        return PolygonSource(source, name, categorical, table, notes)
-    if path is not None and path.exists():
-        source = path.absolute()  # It is opened again for each block, maybe from another folder.
-    raster = RasterSource(source, name, categorical, table.crs, notes)
-    placed = table.xy[np.isfinite(table.xy[:, 0])]
-    raster.find_undeclared_nodata(placed)
-    return raster
+    is_raster = hasattr(source, "nodatavals")
+    if isinstance(source, str | os.PathLike):
+        address = address_of(source)
+        if address is not None and not address.file.exists():
+            raise InputError(
+                f"Covariate '{name}': '{address.file}' does not exist. Check the path."
+            )
+        is_raster = (
+            address is None
+            or bool(address.before)
+            or address.file.suffix.lower() in (".tif", ".tiff")
+            or not _is_polygon_file(source)
+        )
+    if is_raster:
+        return RasterSource(source, name, categorical, table.crs, notes)
+    return PolygonSource(source, name, categorical, table, notes)
 
 
 def _is_polygon_file(source: Any) -> bool:

@@ -12,12 +12,11 @@ from pathlib import Path
 
 def user_path(path: str | os.PathLike[str]) -> Path:
     """With `~` as the home folder. A shell leaves it alone inside quotes, or after `NAME=`."""
-    path = Path(path)
-    first = path.parts[0] if path.parts else ""
+    text = os.fspath(path)
     # Windows would take any name that begins with a tilde, such as ~map.tif, for a user's.
-    if first == "~" or (first.startswith("~") and os.name != "nt"):
-        return Path(os.path.expanduser(path))
-    return path
+    if os.name == "nt" and text[1:2] not in ("", "/", "\\"):
+        return Path(text)
+    return Path(os.path.expanduser(text))
 
 
 @contextmanager

@@ -6,13 +6,13 @@ import os
 import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from nk_engine.arrays import Floats
+from nk_engine.arrays import Floats, Integers
 from nk_engine.geo.space import check_same_ground, near_longitude, reprojection
+from nk_engine.io.addresses import address_of
 from nk_engine.messages import InputError, Notes
 from nk_engine.parallel import RASTERIO_LOCK
 
@@ -20,9 +20,10 @@ if TYPE_CHECKING:
     from pyproj import CRS
 
 _WINDOW = 1024
+_POINTS_AT_A_TIME = 2**16
 _UNDECLARED_NODATA = (-9999.0, -99999.0, -32767.0, -32768.0)
 # These can be real values too, and count as nodata only if far from the raster's others.
-_DOUBTFUL_NODATA = np.array([-999.0, -999.25, 9999.0, 32767.0, 65535.0, 99999.0])
+_DOUBTFUL_NODATA = (-999.0, -999.25, 9999.0, 32767.0, 65535.0, 99999.0)
 
 
 @contextmanager
@@ -35,25 +36,47 @@ def open_raster(source: Any, role: str) -> Iterator[Any]:
         raster = source
         # The caller's own dataset may live only in memory, so it is used for as long as it is open.
         if getattr(source, "closed", True) or source.mode == "w":
-            path = (
-                source if isinstance(source, str | os.PathLike) else getattr(source, "name", None)
-            )
+            path = _openable(source)
             try:
                 with warnings.catch_warnings():
                     warnings.simplefilter("ignore", NotGeoreferencedWarning)
                     raster = stack.enter_context(rasterio.open(path))
             except (RasterioError, OSError, TypeError):
-                exists = path is None or Path(path).exists()
-                fault = "is not a raster that GDAL reads" if exists else "does not exist"
-                raise InputError(
-                    f"{role}: '{path or type(source).__name__}' {fault}. Give a GeoTIFF's path."
-                ) from None
+                raise InputError(f"{role}: {_why_unreadable(source)}") from None
+        if not raster.count and raster.subdatasets:
+            raise InputError(
+                f"{role}: '{raster.name}' holds several rasters. Name one of "
+                f"{', '.join(_as_typed(each) for each in raster.subdatasets[:12])}."
+            )
         if raster.transform.is_identity or not raster.count:
             raise InputError(
                 f"{role}: '{raster.name}' has no georeferenced band. Georeference it, or save the "
                 "band that you need as a GeoTIFF."
             )
         yield raster
+
+
+def _openable(source: Any) -> Any:
+    path = source if isinstance(source, str | os.PathLike) else getattr(source, "name", None)
+    address = address_of(path)
+    return path if address is None else address.for_rasterio()
+
+
+def _why_unreadable(source: Any) -> str:
+    address = address_of(source)
+    if address is None:
+        shown = source if isinstance(source, str | os.PathLike) else type(source).__name__
+        return f"'{shown}' is not a raster that GDAL reads. Give a GeoTIFF's path."
+    if not address.file.exists():
+        return f"'{address.file}' does not exist. Check the path."
+    if address.after:
+        return f"'{address.file}' holds no raster that GDAL reads as '{source}'. Check its name."
+    return f"'{address.file}' is not a raster that GDAL reads. Give a GeoTIFF's path."
+
+
+def _as_typed(subdataset: str) -> str:
+    address = address_of(subdataset)
+    return subdataset if address is None else str(address)
 
 
 def crs_of(raster: Any) -> CRS | None:
@@ -71,7 +94,7 @@ class RasterSource:
         self, source: Any, name: str, categorical: bool, survey_crs: CRS | None, notes: Notes
     ) -> None:
         self.categorical = categorical
-        self._source, self._name, self._notes = source, name, notes
+        self._name, self._notes = name, notes
         with open_raster(source, f"Covariate '{name}'") as raster:
             own, self._shape, self._to_pixels = crs_of(raster), raster.shape, ~raster.transform
             named = name in raster.descriptions
@@ -83,29 +106,48 @@ class RasterSource:
                 raster.offsets[self._band - 1],
             )
             self._middle = 0.5 * (raster.bounds.left + raster.bounds.right)
+            declares = raster.nodatavals[self._band - 1] is not None
+        self._source = _openable(source) if isinstance(source, str | os.PathLike) else source
         check_same_ground(f"the raster of '{name}'", own, survey_crs, notes)
         self._crs = own or survey_crs
         self._reproject = reprojection(survey_crs, self._crs)
         self._codes: tuple[float, ...] = _UNDECLARED_NODATA
+        self._doubtful: tuple[float, ...] = () if categorical else _DOUBTFUL_NODATA
+        if (self._scale, self._offset) != (1.0, 0.0):
+            # Packed values may be any whole number, and only the ends of int16 are ever set aside.
+            self._codes = () if declares else (-32767.0, -32768.0)
+            self._doubtful = () if declares or categorical else (*self._doubtful, -9999.0, -99999.0)
 
-    def find_undeclared_nodata(self, xy: Floats) -> None:
-        """Judge the doubtful codes once, by the cells under the survey's points `xy`."""
-        if self.categorical:  # Any number may name a class.
-            return
-        seen = (self._sample(xy, nearest=True) - self._offset) / self._scale
-        usual = seen[np.isfinite(seen) & ~np.isin(seen.round(6), _DOUBTFUL_NODATA)]
+    def sample_survey(self, xy: Floats) -> Floats:
+        """As `sample`, and judge the doubtful codes, once, by the cells under these points."""
+        values, own = np.full(len(xy), np.nan), np.full(len(xy), np.nan)
+        postponed = []
+        for rows, corners, weights in self._surroundings(xy):
+            own[rows], values[rows] = corners[0], self._blended(corners, weights)
+            doubtful = np.isin(corners, self._doubtful).any(axis=0)
+            postponed.append((rows[doubtful], corners[:, doubtful], weights[:, doubtful]))
+        usual = own[np.isfinite(own) & ~np.isin(own, self._doubtful)]
         if len(usual) >= 5:
-            low, high, reach = usual.min(), usual.max(), 3.0 * np.ptp(usual)
+            low, high = usual.min(), usual.max()
             # Within a factor of three of the usual values, a hill or a hollow is as likely.
-            reach = max(reach, 2.0 * max(abs(low), abs(high)))
-            apart = (low - reach > _DOUBTFUL_NODATA) | (high + reach < _DOUBTFUL_NODATA)
-            self._codes += tuple(_DOUBTFUL_NODATA[apart])
+            reach = max(3.0 * (high - low), 2.0 * max(abs(low), abs(high)))
+            self._codes += tuple(c for c in self._doubtful if not low - reach <= c <= high + reach)
+            for rows, corners, weights in postponed:
+                values[rows] = self._blended(self._without_codes(corners), weights)
+        return values
 
     def sample(self, xy: Floats) -> Floats:
         """Values at positions in the survey's CRS; NaN off the raster and on its nodata."""
-        return self._sample(xy, self.categorical)
+        values = np.full(len(xy), np.nan)
+        for rows, corners, weights in self._surroundings(xy):
+            values[rows] = self._blended(corners, weights)
+        return values
 
-    def _sample(self, xy: Floats, nearest: bool) -> Floats:
+    def _surroundings(self, xy: Floats) -> Iterator[tuple[Integers, Floats, Floats]]:
+        """A window at a time: rows of `xy`, and the (4, n) cells around them with their weights.
+
+        The cell that contains a position comes first, and for classes alone.
+        """
         x, y = self._reproject(xy).T
         if self._crs is not None and self._crs.is_geographic:
             x = near_longitude(x, self._middle)
@@ -115,40 +157,44 @@ class RasterSource:
         inside = np.flatnonzero(
             (column >= -edge) & (column <= width + edge) & (row >= -edge) & (row <= height + edge)
         )
-        values = np.full(len(xy), np.nan)
         if not len(inside):
-            return values
+            return
         window = (row[inside] // _WINDOW) * (width // _WINDOW + 2) + column[inside] // _WINDOW
         order = np.argsort(window, kind="stable")
         for part in np.split(inside[order], np.flatnonzero(np.diff(window[order])) + 1):
-            values[part] = self._sample_window(
-                np.clip(row[part] - 0.5, 0, height - 1),
-                np.clip(column[part] - 0.5, 0, width - 1),
-                nearest,
+            # From here on they count from the centre of the first cell.
+            down = np.clip(row[part] - 0.5, 0, height - 1)
+            across = np.clip(column[part] - 0.5, 0, width - 1)
+            top, left = int(down.min()), int(across.min())
+            cells = self._read(
+                (top, int(np.ceil(down.max())) + 1), (left, int(np.ceil(across.max())) + 1)
             )
-        return values
+            for start in range(0, len(part), _POINTS_AT_A_TIME):
+                some = slice(start, start + _POINTS_AT_A_TIME)
+                yield part[some], *self._around(cells, down[some] - top, across[some] - left)
 
-    def _sample_window(self, row: Floats, column: Floats, nearest: bool) -> Floats:
-        """`row` and `column` count from the centre of the first cell."""
-        top, left = int(row.min()), int(column.min())
-        cells = self._read(
-            (top, int(np.ceil(row.max())) + 1), (left, int(np.ceil(column.max())) + 1)
+    def _around(self, cells: Floats, row: Floats, column: Floats) -> tuple[Floats, Floats]:
+        own_row, own_column = (row + 0.5).astype(int), (column + 0.5).astype(int)
+        if self.categorical:
+            return cells[own_row, own_column][None], np.ones((1, len(row)))
+        down, across = row - own_row, column - own_column
+        rows = ((own_row, 1.0 - abs(down)), (own_row + np.sign(down).astype(int), abs(down)))
+        columns = (
+            (own_column, 1.0 - abs(across)),
+            (own_column + np.sign(across).astype(int), abs(across)),
         )
-        row, column = row - top, column - left
-        own = cells[(row + 0.5).astype(int), (column + 0.5).astype(int)]
-        if nearest:
-            return own
-        cells = np.pad(cells, (0, 1), mode="edge")
-        above, before = row.astype(int), column.astype(int)
-        total, weights = np.zeros(len(row)), np.zeros(len(row))
-        for down, row_weight in enumerate((1.0 - (row - above), row - above)):
-            for right, weight in enumerate((1.0 - (column - before), column - before)):
-                value = cells[above + down, before + right]
-                # Beside nodata, the cells that do have a value share its weight.
-                weight = np.where(np.isnan(value), 0.0, weight * row_weight)
-                total += weight * np.nan_to_num(value)
-                weights += weight
-        return np.divide(total, weights, out=own, where=~np.isnan(own))
+        return (
+            np.array([cells[i, j] for i, _ in rows for j, _ in columns]),
+            np.array([first * second for _, first in rows for _, second in columns]),
+        )
+
+    def _blended(self, corners: Floats, weights: Floats) -> Floats:
+        # Beside nodata, the cells that do have a value share its weight.
+        missing = np.isnan(corners)
+        weights = np.where(missing, 0.0, weights)
+        total = (weights * np.where(missing, 0.0, corners)).sum(axis=0)
+        stored = np.divide(total, weights.sum(axis=0), out=corners[0].copy(), where=~missing[0])
+        return stored * self._scale + self._offset
 
     def _read(self, rows: tuple[int, int], columns: tuple[int, int]) -> Floats:
         from rasterio.errors import RasterioError
@@ -164,11 +210,13 @@ class RasterSource:
                 f"The raster of covariate '{self._name}' is damaged or cut short. "
                 "Copy or export it again."
             ) from None
-        values = cells.astype(np.float64).filled(np.nan)
+        return self._without_codes(cells.astype(np.float64).filled(np.nan))
+
+    def _without_codes(self, values: Floats) -> Floats:
         codes = np.isin(values, self._codes) | (np.abs(values) >= 1e30)
         if codes.any():
             self._notes.warn(
                 f"The raster of '{self._name}' holds a no-data code ({values[codes][0]:g}) that it "
                 "does not declare. Those cells were taken as having no value."
             )
-        return np.where(codes, np.nan, values) * self._scale + self._offset
+        return np.where(codes, np.nan, values)

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import shutil
-import tempfile
 import warnings
 from collections.abc import Mapping
 from pathlib import Path
@@ -14,12 +12,14 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from nk_engine.io.paths import user_path, writable_by_pyogrio
 from nk_engine.io.spreadsheets import write_delimited, write_workbook
 from nk_engine.io.staging import Staging
-from nk_engine.io.tables import PointTable
+from nk_engine.io.tables import PointTable, feature_ids, full_crs
 from nk_engine.io.tables.column_names import coordinate_pairs, free_name
 from nk_engine.io.tables.values.cell_text import Kind
 from nk_engine.io.tables.values.number_columns import as_text, matching, read_cells
+from nk_engine.io.waypoints import write_waypoints
 from nk_engine.messages import InputError, Notes
 from nk_engine.wording import listed, quoted, reason
 
@@ -27,7 +27,8 @@ if TYPE_CHECKING:
     from geopandas import GeoDataFrame
 
 _DRIVERS = {".gpkg": "GPKG", ".geojson": "GeoJSON", ".shp": "ESRI Shapefile", ".fgb": "FlatGeobuf"}
-_SUFFIXES = (".csv", ".tsv", ".xlsx", *_DRIVERS, ".parquet")
+_SUFFIXES = (".csv", ".tsv", ".xlsx", *_DRIVERS, ".parquet", ".gpx")
+_ID_COLUMN = "nk_engine.id_column"
 _POSITION_COLUMNS = "nk_engine.positions_in_columns"
 # Digits that are a name and not an amount: 007, +31, 12E3, or too long for a float.
 _IDENTIFIER = r"^\s*(-?0[0-9]|\+|[0-9]+[eE][0-9]+\s*$|-?[0-9]{16,}\s*$)"
@@ -39,19 +40,32 @@ def to_geodataframe(
     notes: Notes,
     rows: np.ndarray | None = None,
 ) -> GeoDataFrame:
-    """The table's rows (or just `rows`), in order, with `columns` added: one value for each."""
+    """The table's rows (or just `rows`), in order, with `columns` added: one value for each.
+
+    A layer's feature ids come first, as a column, which a GeoPackage takes for its own ids.
+    """
     import geopandas
 
     chosen = slice(None) if rows is None else np.asarray(rows)
     if isinstance(table, PointTable):
         frame = _with_numbers(table) if table.records.is_text else table.frame
-        crs, geometry_name = table.crs, "geometry"
+        geometry_name = "geometry"
         shapes = _points(table.xy[chosen]) if table.geometry is None else table.geometry[chosen]
     else:
-        crs, geometry_name = table.crs, table.geometry.name
+        geometry_name = table.geometry.name
         frame = pd.DataFrame(table.drop(columns=geometry_name))
         shapes = np.array(table.geometry.array, dtype=object)[chosen]
     frame = frame.iloc[chosen].copy()
+    frame.attrs = {key: each for key, each in frame.attrs.items() if "nk_engine." not in str(key)}
+    ids, id_column = feature_ids(table), None
+    if ids is not None:
+        id_column = free_name(str(ids.name), [*frame.columns, *columns, geometry_name])
+        frame.insert(0, id_column, ids[chosen].to_numpy())
+        frame = (
+            frame.rename_axis(None)
+            if isinstance(table, PointTable)
+            else frame.reset_index(drop=True)
+        )
     # GeoPackages and Shapefiles do not tell names apart by case.
     wanted = {name.casefold() for name in (*columns, geometry_name)}
     for name in [name for name in frame.columns if str(name).casefold() in wanted]:
@@ -62,10 +76,12 @@ def to_geodataframe(
         )
     for name, values in columns.items():
         frame[name] = np.asarray(values)
-    frame[geometry_name] = geopandas.array.from_shapely(shapes, crs=crs)
+    frame[geometry_name] = geopandas.array.from_shapely(shapes, crs=full_crs(table))
     result = geopandas.GeoDataFrame(frame, geometry=geometry_name)
     if isinstance(table, PointTable) and table.positions_in_columns:
         result.attrs[_POSITION_COLUMNS] = True
+    if id_column is not None:
+        result.attrs[_ID_COLUMN] = id_column
     return result
 
 
@@ -125,7 +141,7 @@ def write_table(frame: GeoDataFrame, path: Path | str, notes: Notes) -> None:
 
     Whether it may be replaced is for the caller to settle beforehand, with a `Staging`.
     """
-    path = Path(path)
+    path = user_path(path)
     check_table_path(path)
     suffix = path.suffix.lower()
     try:
@@ -137,13 +153,11 @@ def write_table(frame: GeoDataFrame, path: Path | str, notes: Notes) -> None:
                 write_delimited(_flattened(frame, notes), target, notes)
             elif suffix == ".parquet":
                 _storable(frame).to_parquet(target, index=False)
-            elif "!" in str(target):  # pyogrio would write to whatever follows the "!"
-                with tempfile.TemporaryDirectory() as folder:
-                    _write_layer(_storable(frame), Path(folder) / f"results{suffix}", notes)
-                    for part in Path(folder).iterdir():
-                        shutil.copyfile(part, target.with_suffix(part.suffix))
+            elif suffix == ".gpx":
+                write_waypoints(frame, target, notes)
             else:
-                _write_layer(_storable(frame), target, notes)
+                with writable_by_pyogrio(target) as writable:
+                    _write_layer(_storable(frame), writable, _key(frame), notes)
     except (OSError, RuntimeError) as error:  # GDAL's errors are RuntimeErrors
         raise InputError(
             f"{path.name} cannot be written: {reason(error)}. Check that the disk has room, "
@@ -190,7 +204,15 @@ def _storable(frame: GeoDataFrame) -> GeoDataFrame:
     return frame.rename(columns=str)
 
 
-def _write_layer(frame: GeoDataFrame, target: Path, notes: Notes) -> None:
+def _key(frame: GeoDataFrame) -> str | None:
+    """The column of feature ids, if they can key a GeoPackage, which keeps rows in their order."""
+    name = frame.attrs.get(_ID_COLUMN)
+    if name is None or name not in frame.columns:
+        return None
+    return name if frame[name].is_unique and frame[name].is_monotonic_increasing else None
+
+
+def _write_layer(frame: GeoDataFrame, target: Path, key: str | None, notes: Notes) -> None:
     import pyogrio
 
     driver = _DRIVERS[target.suffix.lower()]
@@ -198,8 +220,8 @@ def _write_layer(frame: GeoDataFrame, target: Path, notes: Notes) -> None:
     options = {}
     if driver == "FlatGeobuf":
         options["SPATIAL_INDEX"] = "NO"  # the index would reorder the rows
-    elif driver == "GPKG":  # a field named fid would otherwise become the key, and sort the rows
-        options["FID"] = free_name("fid", list(frame.columns))
+    elif driver == "GPKG":  # any other field named fid would become the key, and sort the rows
+        options["FID"] = key or free_name("fid", list(frame.columns))
         options["GEOMETRY_NAME"] = free_name("geom", list(frame.columns))
     elif driver == "GeoJSON":
         options["SIGNIFICANT_FIGURES"] = "17"

@@ -14,6 +14,7 @@ import os
 import shutil
 import sys
 import tempfile
+import time
 import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -115,10 +116,22 @@ class StageFolder:
                 os.replace(self._old / name, self.folder / name)
             self._old.rmdir()
 
+    def is_unfinished(self) -> bool:
+        return self._old.exists()
+
+    def keep(self) -> Path:
+        """Move the new files, which could not be published, to a folder that the user can see."""
+        stamp = time.strftime("%Y%m%d-%H%M%S")
+        kept = self.folder / f"new-result-{stamp}-{self._root.name[-4:]}"
+        kept.mkdir()
+        for name in self.written():
+            shutil.move(self.new / name, kept / name)
+        return kept
+
     def discard(self) -> None:
         """Remove the folder, unless it holds the only copy of an earlier result."""
         self._lock.release(force=True)
-        if not self._old.exists():
+        if not self.is_unfinished():
             shutil.rmtree(self._root, ignore_errors=True)
 
 

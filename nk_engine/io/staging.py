@@ -6,15 +6,20 @@ import errno
 import os
 import signal
 import threading
+import time
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from types import TracebackType
 
+from nk_engine.io.addresses import source_path
+from nk_engine.io.paths import user_path
+from nk_engine.io.sidecars import with_sidecars
 from nk_engine.io.stage_folder import StageFolder, folder_lock, recover
 from nk_engine.messages import InputError
 
-_SHAPEFILE_PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg", ".qix", ".sbn", ".sbx")
+# A virus scanner or an indexer holds a new file only for a moment.
+_PAUSES = (0.1, 0.4, 1.5)
 _FULL_DISK = {errno.ENOSPC, errno.EFBIG, getattr(errno, "EDQUOT", errno.ENOSPC)}
 # GDAL and SQLite pass on the system's words but not its number.
 _FULL_DISK_WORDS = ("no space left", "file too large", "quota exceeded", "disk is full")
@@ -24,7 +29,8 @@ class Staging:
     """A set of output files, written under temporary names and published together.
 
     Constructing it refuses a bad destination. Inside `with`, write each file to `path(final)`.
-    `stale` files, and finals that end up unwritten, are removed when the rest is published.
+    `stale` files, and finals that end up unwritten, are removed when the rest is published, and
+    so are the sidecars of them all: pyramids, masks, statistics, world files and the like.
     """
 
     def __init__(
@@ -36,8 +42,7 @@ class Staging:
         stale: Iterable[Path] = (),
     ) -> None:
         self._finals = [_located(final) for final in finals]
-        named = [*self._finals, *map(_located, stale)]
-        self._claimed = list(dict.fromkeys(part for path in named for part in _with_parts(path)))
+        self._named = list(dict.fromkeys([*self._finals, *map(_located, stale)]))
         self._overwrite = overwrite
         self._stages: dict[Path, StageFolder] = {}
         self._created: list[Path] = []
@@ -48,6 +53,12 @@ class Staging:
                 recover(folder)
             self._refuse_inputs(inputs)
             self._refuse_existing()
+            if held := self._held_open():
+                raise InputError(
+                    f"{held} is open in another program, or may not be changed, so it cannot be "
+                    "replaced. Close it there (in QGIS, remove its layer), or choose another "
+                    "output."
+                )
         # Only trying tells whether a folder can be written: permissions are not the whole story.
         with _signals_deferred():
             self._open()
@@ -56,7 +67,7 @@ class Staging:
     def path(self, final: Path) -> Path:
         """Where to write `final`. Files written beside it, as a Shapefile's are, go along."""
         final = _located(final)
-        if final not in self._claimed or not self._stages:
+        if final not in self._named or not self._stages:
             raise ValueError(f"{final} is not an output of an open Staging")
         return self._stages[final.parent].new / final.name
 
@@ -75,7 +86,7 @@ class Staging:
                 with self._explained():
                     for stage in self._stages.values():
                         stage.seal()
-                    self._publish()
+                    self._publish_or_keep()
             elif isinstance(error, Exception) and self._ran_out_of_space(error):
                 raise self._full_disk() from error
         finally:
@@ -83,12 +94,28 @@ class Staging:
                 self._close()
 
     def _folders(self) -> list[Path]:
-        return sorted({path.parent for path in self._claimed})
+        return sorted({path.parent for path in self._named})
+
+    def _present(self) -> list[Path]:
+        """What publishing would replace or remove. A GIS may add a sidecar at any time."""
+        parts = dict.fromkeys(part for path in self._named for part in with_sidecars(path))
+        return [part for part in parts if os.path.lexists(part)]
+
+    def _held_open(self) -> Path | None:
+        """Windows will not rename a file that a program has open, even to the name that it has."""
+        for path in self._present():
+            try:
+                os.rename(path, path)
+            except PermissionError:
+                return path
+            except OSError:  # Publishing tells whether this matters.
+                continue
+        return None
 
     def _refuse_inputs(self, inputs: Iterable[Path]) -> None:
-        sources = [Path(str(path).partition("|layername=")[0]) for path in inputs]
-        parts = [part for source in sources for part in _with_parts(source) if os.path.exists(part)]
-        for path in self._claimed:
+        sources = filter(None, map(source_path, inputs))
+        parts = [part for each in sources for part in with_sidecars(each) if os.path.exists(part)]
+        for path in self._present():
             for part in parts:
                 if os.path.exists(path) and path.samefile(part):
                     raise InputError(
@@ -96,11 +123,11 @@ class Staging:
                     )
 
     def _refuse_existing(self) -> None:
-        for path in self._claimed:
+        existing = self._present()
+        for path in existing:
             if os.path.exists(path) and not path.is_file():
                 what = "a folder" if path.is_dir() else "not an ordinary file"
                 raise InputError(f"The output {path} is {what}. Choose another name.")
-        existing = [path for path in self._claimed if os.path.lexists(path)]
         if existing and not self._overwrite:
             raise InputError(
                 f"{existing[0]} already exists. Pass --overwrite to replace it, "
@@ -135,13 +162,32 @@ class Staging:
             with suppress(OSError):  # it holds the results, or someone else's files
                 self._created.pop().rmdir()
 
+    def _publish_or_keep(self) -> None:
+        """A result that took hours must not be lost because someone has opened the last one."""
+        for pause in (*_PAUSES, None):
+            try:
+                return self._publish()
+            except PermissionError as error:
+                blocked = error
+                # A publication that could not even be undone must not be started again.
+                if pause is None or any(each.is_unfinished() for each in self._stages.values()):
+                    break
+                time.sleep(pause)
+        with _signals_deferred():
+            kept = [str(each.keep()) for each in self._stages.values() if each.written()]
+        raise InputError(
+            f"{self._held_open() or self._named[0]} cannot be replaced: "
+            f"{blocked.strerror or blocked}. The new result is kept in {' and '.join(kept)}. "
+            "Close any program that has the earlier one open, and move the new files up one folder."
+        ) from blocked
+
     def _publish(self) -> None:
         with ExitStack() as stack:
             stack.enter_context(folder_lock(*self._stages))
             stack.enter_context(_signals_deferred())
             self._refuse_existing()  # another run may have finished meanwhile
             stages = list(self._stages.values())
-            present = [path for path in self._claimed if os.path.lexists(path)]
+            present = self._present()
             written = [(stage, name) for stage in stages for name in stage.written()]
             if len(written) == 1:
                 stage, name = written[0]
@@ -181,7 +227,7 @@ class Staging:
 
     def _full_disk(self) -> InputError:
         return InputError(
-            f"There is no room for the output {self._claimed[0].name}: the disk is full, or a "
+            f"There is no room for the output {self._named[0].name}: the disk is full, or a "
             "quota or file size limit was reached. Free some space or choose another place "
             "with -o. Earlier results are unchanged."
         )
@@ -196,7 +242,7 @@ class Staging:
             if getattr(error, "errno", None) in _FULL_DISK:
                 raise self._full_disk() from error
             raise InputError(
-                f"Cannot write {self._claimed[0]}: {getattr(error, 'strerror', None) or error}. "
+                f"Cannot write {self._named[0]}: {getattr(error, 'strerror', None) or error}. "
                 "Choose a folder that you may write to with -o, and close any program that has "
                 "the output open."
             ) from error
@@ -204,20 +250,8 @@ class Staging:
 
 def _located(path: Path) -> Path:
     """With links and `..` in its folder followed, so that one file has one spelling."""
-    path = Path(path).absolute()
+    path = user_path(path).absolute()
     return Path(os.path.realpath(path.parent)) / path.name
-
-
-def _with_parts(path: Path) -> list[Path]:
-    """A file, and the files beside it that belong to the same data set."""
-    suffix = path.suffix
-    if suffix.lower() == ".shp":
-        parts = [path.with_suffix(part) for part in _SHAPEFILE_PARTS[1:]]
-        capitals = [path.with_suffix(part.upper()) for part in _SHAPEFILE_PARTS[1:]]
-        return [path, *(capitals if suffix.isupper() else parts)]
-    if suffix.lower() == ".gpkg":  # SQLite would apply an old journal to the new file
-        return [path, *(path.with_name(path.name + end) for end in ("-wal", "-shm", "-journal"))]
-    return [path]
 
 
 @contextmanager

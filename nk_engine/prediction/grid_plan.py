@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from nk_engine.arrays import Floats, bounding_box
+from nk_engine.geo.datum_shifts import warn_of_ballpark
 from nk_engine.geo.grid import Grid, round_size, unit_of
 from nk_engine.geo.space import Globe, Space, check_same_ground, near_longitude, reprojection
 from nk_engine.io.rasters import crs_of, open_raster
@@ -34,6 +35,8 @@ def plan_grid(request: GridRequest, xy: Floats, space: Space, notes: Notes) -> G
     template = None if request.like is None else _template(request.like, space.crs, notes)
     bounds = request.bounds
     crs = template.crs if template else _grid_crs(request, xy, space, notes)
+    if template is None:
+        warn_of_ballpark("the grid", crs, space.crs, notes, xy)
     if bounds is not None and request.grid_crs is None and _are_degrees(bounds, space):
         bounds = _projected_bounds(bounds, space.crs, crs)
         notes.info("--bounds was read as longitude and latitude.")

@@ -1,4 +1,6 @@
 import csv
+import sqlite3
+from contextlib import closing
 
 import geopandas
 import numpy as np
@@ -8,7 +10,7 @@ import pytest
 from shapely import Point, box
 
 from nk_engine.io.result_tables import check_table_path, to_geodataframe, write_table
-from nk_engine.io.tables import read_table
+from nk_engine.io.tables import read_polygons, read_table
 from nk_engine.messages import Notes
 from nk_engine.options.reading import ReadOptions
 from tests.refusals import refused
@@ -130,3 +132,48 @@ def test_an_unknown_suffix_is_refused():
     check_table_path("OUT.GPKG")
     with refused(r"\.csv"):
         check_table_path("out.tif")
+
+
+@pytest.mark.parametrize("key", ["fid", "OBJECTID"])
+@pytest.mark.parametrize("shape", [Point(5e5, 5e6), box(5e5, 5e6, 5e5 + 9, 5e6 + 9)])
+def test_ids_types_and_heights_of_a_geopackage_survive(tmp_path, key, shape):
+    fields = {
+        key: [2, 3, 5, 40],
+        "sample": pd.array([2**53 + 1, None, -(2**62) - 1, 7], dtype="Int64"),
+        "small": pd.array([1, None, 3, 4], dtype="Int16"),
+        "checked": pd.array([True, None, False, True], dtype="boolean"),
+        "weight": np.array([0.5, np.nan, 1.5, 2.5], dtype="float32"),
+        "name": ["a", None, "007", ""],
+    }
+    crs = "EPSG:25832+5783"
+    source, result = tmp_path / "in.gpkg", tmp_path / "out.gpkg"
+    geopandas.GeoDataFrame(fields, geometry=[shape] * 4, crs=crs).to_file(source, FID=key)
+    notes = Notes()
+    table = read_polygons(source, notes) if shape.area else read_table(source, ReadOptions(), notes)
+    frame = to_geodataframe(table, {"prediction": np.arange(4.0)}, notes)
+    assert frame.crs == crs and frame[key].tolist() == fields[key]
+    write_table(frame, result, notes)
+    write_table(frame, tmp_path / "out.csv", notes)
+
+    def stored(path):
+        with closing(sqlite3.connect(path)) as database:
+            columns = database.execute(f"pragma table_info('{path.stem}')").fetchall()
+            rows = database.execute(f"select {', '.join(fields)} from '{path.stem}'").fetchall()
+        return [(each[1], each[2], each[5]) for each in columns if each[1] in fields], rows
+
+    assert stored(result) == stored(source)
+    assert geopandas.read_file(result).crs == crs
+    text = pd.read_csv(tmp_path / "out.csv", dtype=str)
+    assert (text[key][3], text["sample"][0]) == ("40", str(2**53 + 1))
+
+
+def test_waypoints_are_in_lon_lat_and_keep_text_as_text(results, tmp_path):
+    notes = Notes()
+    write_table(results.assign(name=["<a> & b", "c", "d\x01e"]), tmp_path / "out.gpx", notes)
+    read = geopandas.read_file(tmp_path / "out.gpx", layer="waypoints")
+    assert read["name"].tolist() == ["<a> & b", "d e"] and "id 007;" in read["desc"][0]
+    expected = results.to_crs(4326).get_coordinates()
+    np.testing.assert_allclose(read.get_coordinates(), expected, atol=1e-8, rtol=0)
+    assert "leaves out 1 row" in next(iter(notes)).text
+    with refused("Give --crs"):
+        write_table(results.set_crs(None, allow_override=True), tmp_path / "no.gpx", notes)

@@ -4,6 +4,7 @@ import shutil
 import signal
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -137,13 +138,93 @@ def before_rename(monkeypatch, number, action):
 
 @pytest.mark.parametrize("step", range(6))
 def test_a_rename_that_fails_is_undone(out, monkeypatch, step):
-    def in_use():
-        raise PermissionError(errno.EACCES, "in use")
+    def broken():
+        raise OSError(errno.EIO, "input/output error")
 
-    before_rename(monkeypatch, step, in_use)
-    with refused("close any program"):
+    before_rename(monkeypatch, step, broken)
+    with refused("Cannot write"):
         run(out)
     assert contents(out) == OLD
+
+
+def in_use():
+    raise PermissionError(errno.EACCES, "It is being used by another process")
+
+
+def hold_open(monkeypatch, held):
+    """As on Windows, where such a file can be neither renamed nor replaced."""
+    for name, move in ("rename", os.rename), ("replace", os.replace):
+
+        def guarded(source, target, move=move):
+            return in_use() if held in (source, target) else move(source, target)
+
+        monkeypatch.setattr(os, name, guarded)
+
+
+@pytest.mark.parametrize("name", ["variance.tif", "variance.tif.ovr"])
+def test_an_output_that_is_open_is_found_before_the_work(out, monkeypatch, name):
+    (out / name).write_text("old")
+    hold_open(monkeypatch, out / name)
+    with refused(f"{name} is open in another program"):
+        staging_for(out)
+    assert contents(out) == OLD | {name: "old"}
+
+
+@pytest.mark.parametrize("names", [NAMES, NAMES[1:]])
+def test_the_result_is_kept_if_an_output_is_opened_meanwhile(out, monkeypatch, names):
+    monkeypatch.setattr("time.sleep", lambda seconds: None)
+    staging = Staging([out / name for name in names], overwrite=True)
+    with refused("variance.tif cannot be replaced") as caught, staging:
+        for name in names:
+            staging.path(out / name).write_text("new")
+        hold_open(monkeypatch, out / "variance.tif")
+    (kept,) = out.glob("new-result-*")
+    assert str(kept) in str(caught.value) and contents(kept) == dict.fromkeys(names, "new")
+    assert contents(out) == OLD | {kept.name: False}
+
+
+@pytest.mark.parametrize("step", range(6))
+def test_a_file_that_is_held_for_a_moment_is_waited_for(out, monkeypatch, step):
+    monkeypatch.setattr("time.sleep", lambda seconds: None)
+    before_rename(monkeypatch, step, in_use)
+    run(out)
+    assert contents(out) == NEW
+
+
+def test_every_sidecar_goes_with_its_raster_and_nothing_else(out):
+    endings = [
+        "aux",
+        "AUX",
+        "rrd",
+        "tfw",
+        "TFW",
+        "tifw",
+        "wld",
+        "tif.aux",
+        "tif.aux.xml",
+        "tif.xml",
+    ]
+    endings += ["tif.ovr", "tif.OVR", "tif.ovr.aux.xml", "tif.msk", "tif.msk.ovr", "tif.vat.dbf"]
+    others = ["prediction.qml", "prediction.prj", "prediction2.tif.ovr", "variance.img"]
+    others = dict.fromkeys(others, "mine") | {"variance.aux": "EHFA_HEADER_TAG variance.img"}
+    for name, text in others.items():
+        (out / name).write_text(text)
+    with staging_for(out) as staging:
+        for name in NAMES:
+            staging.path(out / name).write_text("new")
+        for ending in endings:
+            (out / f"prediction.{ending}").write_text("old")
+    assert contents(out) == NEW | others
+
+
+def test_a_tilde_is_the_home_folder(tmp_path, monkeypatch):
+    for name in "HOME", "USERPROFILE":
+        monkeypatch.setenv(name, str(tmp_path / "home"))
+    monkeypatch.chdir(tmp_path)
+    run(Path("~/out"))
+    assert os.listdir(tmp_path) == ["home"] and contents(tmp_path / "home" / "out") == NEW
+    with refused("would replace the input"):
+        Staging([tmp_path / "home/out" / NAMES[0]], overwrite=True, inputs=[f"~/out/{NAMES[0]}"])
 
 
 def test_ctrl_c_waits_until_publishing_is_done(out, monkeypatch):
