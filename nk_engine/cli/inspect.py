@@ -17,7 +17,13 @@ from nk_engine.options.outputs import GridRequest
 @click.option("--json", "as_json", is_flag=True, help="Print a JSON object.")
 @shared_flags
 def inspect(**flags: Any) -> None:
-    """Show how the points are read and what grid they would get."""
+    """Show how the points are read and what grid they would get.
+
+    Without --value: the sheets, the header, the columns and the first rows.
+    """
+    if not flags["value"]:
+        _show_table(flags)
+        return
     from nk_engine.cli.arguments import Arguments
     from nk_engine.prediction.grid_plan import plan_grid
     from nk_engine.report.summary import describe_grid, describe_survey
@@ -32,7 +38,7 @@ def inspect(**flags: Any) -> None:
         return
     values = survey.values
     facts = {
-        "rows": len(survey.table),
+        "rows": survey.table.total,
         "points": len(survey),
         "value": {"min": values.min(), "mean": values.mean(), "max": values.max()},
         "length_unit": survey.space.unit,
@@ -46,3 +52,17 @@ def inspect(**flags: Any) -> None:
         },
     }
     click.echo(json.dumps(facts))
+
+
+next(each for each in inspect.params if each.name == "value").required = False
+
+
+def _show_table(flags: dict[str, Any]) -> None:
+    from nk_engine.cli.arguments import Arguments
+    from nk_engine.cli.inspect_text import as_text
+    from nk_engine.io.tables.overview import overview
+    from nk_engine.options.reading import ReadOptions
+
+    arguments = Arguments(flags)
+    facts = overview(flags["points"], arguments.request(ReadOptions), arguments.notes)
+    click.echo(json.dumps(facts) if flags["as_json"] else as_text(facts))

@@ -18,8 +18,9 @@ from nk_engine.wording import listed, quoted
 # For each family of names, the words for the first and for the second axis.
 _AXIS_WORDS = {
     "degrees": (
-        "lon long lng longitude longitud longitudine lange langengrad долгота 经度 経度",
-        "lat latitude latitud latitudine breite breitengrad широта 纬度 緯度",
+        "lon long lng longitude longitud longitudine lange langengrad долгота "
+        "经度 経度 經度 東経 东经 경도",
+        "lat latitude latitud latitudine breite breitengrad широта 纬度 緯度 北緯 北纬 위도",
     ),
     "plane": (
         "x easting eastings east rechtswert ostwert ost este leste est",
@@ -28,7 +29,7 @@ _AXIS_WORDS = {
     "initials": ("e", "n"),
 }
 _AXES = {
-    word: (family, axis)
+    unicodedata.normalize("NFKD", word): (family, axis)
     for family, both in _AXIS_WORDS.items()
     for axis, words in enumerate(both)
     for word in words.split()
@@ -43,6 +44,14 @@ _NAME = re.compile(
     rf"((?:(?:{_QUALIFIER})(?:\d{{1,5}}[ns]?)?|\d{{2,5}})*)"
 )
 _BRACKETED = re.compile(r"\(.*?\)|\[.*?\]")
+_ANGLE_PARTS = (
+    r"deg(?:rees?|s)?|degrés?|grad(?:os|i)?|graus?|град(?:усы)?|度|도|°|o|d|dd",
+    r"min(?:s|ut(?:es?|en|os|i))?|мин(?:уты)?|分|분|['′’]|m|mm|dm|decmin",
+    r"sec(?:s|ond(?:s|es|i)?)?|sek(?:unden)?|seg(?:undos)?|сек(?:унды)?|秒|초|[\"”]|''|′′|s|ss",
+)
+_ANGLE_WORD = "|".join(f"({words})" for words in _ANGLE_PARTS)
+_ANGLE_LAST = re.compile(rf"(?P<stem>.*?)[-.(\[]?(?:{_ANGLE_WORD})\.?[)\]]?\d?")
+_ANGLE_FIRST = re.compile(rf"(?:{_ANGLE_WORD})(?P<stem>lat.*|lon.*)")
 
 
 class Pair(NamedTuple):
@@ -102,7 +111,28 @@ def with_unique_names(frame: pd.DataFrame, source: str, notes: Notes) -> pd.Data
             f"{source} has {len(places)} columns named {quoted(name)}; "
             f"they are now {listed(names[place] for place in places)}."
         )
-    return frame.set_axis(names, axis=1)
+    return frame if names == list(frame.columns) else frame.set_axis(names, axis=1)
+
+
+def angle_part(name: str) -> tuple[str, int] | None:
+    """The stem of a name such as `lat_min` or `緯度(分)`, and 0, 1 or 2 for degrees to seconds."""
+    for pattern in (_ANGLE_LAST, _ANGLE_FIRST) if len(name) <= 60 else ():
+        if found := pattern.fullmatch(loose(name)):
+            stem = found["stem"]
+            words = [
+                word
+                for at, word in enumerate(found.groups(), 1)
+                if at != pattern.groupindex["stem"]
+            ]
+            rank = next(at for at, word in enumerate(words) if word)
+            # The d of xcoord is no degree.
+            if not stem or not re.fullmatch("[a-z]{1,2}", words[rank]) or _is_angle(stem):
+                return stem, rank
+    return None
+
+
+def _is_angle(name: str) -> bool:
+    return (_axis_of(name) or ("",))[0] == "degrees"
 
 
 @lru_cache(maxsize=4096)
@@ -110,6 +140,13 @@ def axis_of(name: str) -> tuple[str, int, str] | None:
     """The family, axis and qualifiers of a name such as `UTM_X (m)` or `decimalLatitude`."""
     if len(name) > 60:
         return None
+    found, part = _axis_of(name), angle_part(name)
+    if found is None and part and part[1] == 0 and _is_angle(part[0]):
+        return _axis_of(f"{part[0]} deg")
+    return found
+
+
+def _axis_of(name: str) -> tuple[str, int, str] | None:
     plain = unicodedata.normalize("NFKD", _BRACKETED.sub("", name)).casefold()
     words = re.findall(r"[^\W_]+", "".join(c for c in plain if not unicodedata.combining(c)))
     if len(words) > 1 and words[0] in _AXES and words[-1] in _AXES:  # "Long_E", "X_Easting"
@@ -126,6 +163,10 @@ def axis_of(name: str) -> tuple[str, int, str] | None:
 def coordinate_pairs(names: Sequence[str]) -> list[Pair]:
     """The places of all pairs of names that look like the two coordinates."""
     known = [(place, axis) for place, name in enumerate(names) if (axis := axis_of(name))][:100]
+    stems = {place: angle_part(names[place]) for place, axis in known if axis[0] == "degrees"}
+    minutes = {place for place, part in stems.items() if part and part[1]}
+    if len(minutes) < len(stems):
+        known = [each for each in known if each[0] not in minutes]
     pairs = [
         (Pair(x, y, first[0]), first[2] == second[2])
         for x, first in known

@@ -5,22 +5,29 @@ from __future__ import annotations
 import re
 from collections import Counter
 from collections.abc import Sequence
-from functools import lru_cache
 from typing import NamedTuple
 
 from nk_engine.io.tables.column_names import coordinate_pairs, loose
-from nk_engine.io.tables.positions.angles import read_angle
-from nk_engine.io.tables.values.cell_text import UNIT, WKT, Kind, is_blank, read_cell
-from nk_engine.messages import Notes
+from nk_engine.io.tables.header_rows import (
+    COMMENT,
+    Row,
+    filled_width,
+    first_above,
+    first_below,
+    is_numeric,
+    merged,
+)
+from nk_engine.io.tables.records import Heading
+from nk_engine.io.tables.values.cell_text import WKT
+from nk_engine.io.tables.values.units import is_unit
+from nk_engine.messages import InputError, Notes
 from nk_engine.options.reading import ReadOptions
 from nk_engine.wording import counted, listed
 
-COMMENT = re.compile(r"\s*(?:#|//?|%|!)+\s*")
 HEAD_ROWS = 1000
+FEW_ROWS = 3
+"""So many rows of data may be left out as unreadable; more are a refusal."""
 _ROWS_JUDGED = 30
-_UNIT_CELL = re.compile(rf"[(\[].*[)\]]|{UNIT}|[Uu]nits?|degrees?|met(?:re|er)s?")
-
-Row = Sequence[str]
 
 
 class Header(NamedTuple):
@@ -29,14 +36,13 @@ class Header(NamedTuple):
     row: int
     """The place of the names, or of the first data if there are no names."""
     first_data: int
-    recognised: bool = False
-    """Whether the coordinates are among the names."""
-    units: Row = ()
-
-
-@lru_cache(maxsize=4096)
-def is_numeric(cell: str) -> bool:
-    return read_cell(cell).kind in (Kind.NUMBER, Kind.BELOW, Kind.ABOVE) or bool(read_angle(cell))
+    coordinates: tuple[int, ...] = ()
+    """Their places, if they are among the names."""
+    keyed: bool = False
+    """Whether it was found by the column that --on names."""
+    rows_above: int = 0
+    """The rows over `row` that belong to the header."""
+    headings: Sequence[Heading] = ()
 
 
 def is_data(row: Row) -> bool:
@@ -48,22 +54,81 @@ def is_data(row: Row) -> bool:
     return False
 
 
-def filled_width(row: Row) -> int:
-    return max((place + 1 for place, cell in enumerate(row) if cell.strip()), default=0)
+def find_header(rows: Sequence[Row], options: ReadOptions, spaced: bool = False) -> Header | None:
+    """The row that names the coordinates or the ids; failing that, the row above the numbers.
+
+    In a `spaced` table an empty cell leaves no trace, so only full rows line up with the names.
+    """
+    header = _by_names(rows, options) or _by_key(rows, options) or _by_shape(rows) or _plain(rows)
+    if header is None or not header.names:
+        return header
+    top = header.row if spaced else first_above(rows, header.row)
+    first_data = first_below(rows, header.row, header.coordinates)
+    below = [
+        row
+        for row in rows[header.row + 1 : first_data]
+        if (len(row) == len(header.names) if spaced else any(row) and not _is_comment(row))
+    ]
+    header = header._replace(first_data=first_data, rows_above=header.row - top)
+    if not below and not header.rows_above:
+        return header
+    names, headings = merged([*rows[top : header.row], header.names, *below], header.rows_above)
+    return header._replace(names=names, headings=headings)
 
 
-def find_header(rows: Sequence[Row], options: ReadOptions) -> Header | None:
-    """The row that names the coordinates; failing that, the row above the numbers."""
-    return _by_names(rows, options) or _by_shape(rows)
+def _is_comment(row: Row) -> bool:
+    return filled_width(row) == 1 and COMMENT.match(row[0]) is not None
 
 
-def report(header: Header, rows: Sequence[Row], name: str, notes: Notes) -> None:
-    above = sum(1 for row in rows[: header.row] if filled_width(row))
+def describe(header: Header, word: str, ends: Sequence[int] = ()) -> str | None:
+    """Where the header stands. `ends` has the last line of each row, if a row can have several."""
+    if not header.names:
+        return None
+    before = [0, *ends] if ends else range(header.first_data + 1)
+    first, last = before[header.row - header.rows_above] + 1, before[header.first_data]
+    return f"{word} {first}" if first == last else f"{word}s {first} to {last}"
+
+
+def report(header: Header, rows: Sequence[Row], name: str, notes: Notes) -> int:
+    """Say what stands above the data. Returns how many of those rows look like readings."""
+    above = [row for row in rows[: header.row - header.rows_above] if filled_width(row)]
     if above:
-        notes.info(f"{name}: skipped {counted(above, 'line')} above the table.")
-    if header.units:
-        units = listed(cell.strip() for cell in header.units if cell.strip())
-        notes.info(f"{name}: skipped the row of units under the header ({units}).")
+        notes.info(f"{name}: skipped {counted(len(above), 'line')} above the table.")
+    block = rows[header.row - header.rows_above : header.first_data]
+    if (count := sum(1 for row in block if filled_width(row))) > 1:
+        notes.info(
+            f"{name} has a header of {count} rows, from which the columns are named "
+            f"{listed(filter(None, header.names), 8)}."
+        )
+    body = [row for row in rows[header.first_data :][:_ROWS_JUDGED] if is_data(row)]
+    alike = [row for row in above if _is_like(row, body, header.coordinates)]
+    if len(alike) > FEW_ROWS:
+        raise InputError(
+            f"{name} has {len(alike):,} rows that look like readings above its header. "
+            "Move the header to the top, or remove those rows."
+        )
+    if alike:
+        notes.warn(f"{name}: left out {counted(len(alike), 'row')} of data above the header.")
+    return len(alike)
+
+
+def _is_like(row: Row, body: Sequence[Row], coordinates: Sequence[int]) -> bool:
+    """Whether it has numbers where some row of `body` has them, and a position of their size."""
+    if COMMENT.match(row[0]) or _numbers_at(row) not in map(_numbers_at, body):
+        return False
+    for at in coordinates:
+        own, *others = (_whole_digits("".join(each[at : at + 1])) for each in (row, *body))
+        if not min(others) - 1 <= own <= max(others) + 1:
+            return False
+    return True
+
+
+def _whole_digits(cell: str) -> int:
+    return len(re.split("[^0-9]", cell.strip().lstrip("+-"))[0])
+
+
+def _numbers_at(row: Row) -> list[int]:
+    return [at for at, cell in enumerate(row) if is_numeric(cell)]
 
 
 def _cleaned(row: Row) -> list[str]:
@@ -102,24 +167,20 @@ def _by_names(rows: Sequence[Row], options: ReadOptions) -> Header | None:
             break
         if found and not COMMENT.match(rows[found.row][0]) and len(names) <= len(found.names):
             continue
-        found = _with_units(Header(names, place, place + 1, True), rows, places)
+        found = Header(names, place, place + 1, places)
     return found
 
 
-def _with_units(header: Header, rows: Sequence[Row], places: Sequence[int]) -> Header:
-    for place in range(header.first_data, min(header.first_data + 4, len(rows))):
-        row = [cell.strip() for cell in rows[place]]
-        if not any(row) or (COMMENT.match(row[0]) and filled_width(row) == 1):
-            continue
-        if any(WKT.match(cell) or (is_numeric(cell) and cell != "1") for cell in row):
-            break
-        under = [row[at] for at in places if at < len(row)]
-        worded = bool(under) and not any(is_blank(cell) or is_numeric(cell) for cell in under)
-        worded |= all(set(cell) <= set("-=") for cell in row)  # "no unit", or a rule
-        if any(map(is_numeric, under)) or not (worded or any(map(_UNIT_CELL.fullmatch, row))):
-            break
-        header = header._replace(first_data=place + 1, units=header.units or row)
-    return header
+def _by_key(rows: Sequence[Row], options: ReadOptions) -> Header | None:
+    if options.on is None:
+        return None
+    keys = {loose(key) for key in (options.on, *options.on.split("="))} - {""}
+    found = [
+        Header(_cleaned(row), place, place + 1, keyed=True)
+        for place, row in enumerate(rows[:100])
+        if len(row) > 1 and keys & set(map(loose, _cleaned(row)))
+    ]
+    return max(found, key=lambda header: filled_width(header.names), default=None)
 
 
 def _by_shape(rows: Sequence[Row]) -> Header | None:
@@ -142,9 +203,27 @@ def _by_shape(rows: Sequence[Row]) -> Header | None:
     ][-2:]
     if not above:
         return Header([], data[0], data[0])
-    units = sum(1 for cell in rows[above[-1]] if _UNIT_CELL.fullmatch(cell.strip()))
+    units = sum(1 for cell in rows[above[-1]] if is_unit(cell))
     place = above[0] if units >= 2 else above[-1]
-    return _with_units(Header(_cleaned(rows[place]), place, place + 1), rows, ())
+    return Header(_cleaned(rows[place]), place, place + 1)
+
+
+def _plain(rows: Sequence[Row]) -> Header | None:
+    """Names on the first row, over a single column of numbers: a table of assays to join."""
+    body = [row for row in rows[1:_ROWS_JUDGED] if filled_width(row)]
+    if not body or filled_width(rows[0]) < 2 or any(map(is_numeric, rows[0])):
+        return None
+    fitting = sum(len(row) == len(rows[0]) and any(map(is_numeric, row)) for row in body)
+    return Header(_cleaned(rows[0]), 0, 1) if 2 * fitting > len(body) else None
+
+
+def kept_headings(header: Header, kept: Sequence[int]) -> tuple[Heading, ...]:
+    """Those of the columns that are not empty."""
+    given = dict(enumerate(header.headings))
+    return tuple(
+        given.get(at, Heading())._replace(after_gap=bool(n) and kept[n - 1] < at - 1)
+        for n, at in enumerate(kept)
+    )
 
 
 def complete_names(names: Sequence[str], width: int) -> list[str]:

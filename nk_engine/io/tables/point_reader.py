@@ -4,16 +4,13 @@ from __future__ import annotations
 
 import os
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from nk_engine.io.tables.column_names import with_unique_names
-from nk_engine.io.tables.layers.gis_layers import read_layer
-from nk_engine.io.tables.layers.provenance import feature_ids, feature_numbers
-from nk_engine.io.tables.point_table import PointTable, Records
+from nk_engine.io.tables.column_names import coordinate_pairs, loose
+from nk_engine.io.tables.point_table import PointTable
 from nk_engine.io.tables.positions.coordinate_columns import (
     Positions,
     choose_columns,
@@ -26,12 +23,12 @@ from nk_engine.io.tables.positions.false_positions import (
     warn_of_outliers,
 )
 from nk_engine.io.tables.positions.geometries import Geometries, from_text_column, place_points
-from nk_engine.io.tables.sources import Source, check_size, locate, reading
-from nk_engine.io.tables.summary_rows import without_summary_rows
-from nk_engine.io.tables.text.delimited import read_delimited
-from nk_engine.io.tables.workbook import read_workbook
+from nk_engine.io.tables.records import Heading, Records, has_geometry
+from nk_engine.io.tables.rows.joining import Side, joined, with_keys
+from nk_engine.io.tables.rows.row_filter import matching_rows
+from nk_engine.io.tables.source_records import read_partner, read_records
 from nk_engine.messages import InputError, Notes
-from nk_engine.options.reading import ReadOptions
+from nk_engine.options.reading import ReadOptions, conditions_in
 from nk_engine.wording import listed
 
 
@@ -46,43 +43,51 @@ def read_table(
     no row is suspected for standing apart, since targets may lie anywhere.
     """
     try:
-        return _read_table(source, options, notes, default_crs)
+        parse_crs(options.crs)
+        table, geometries = open_table(source, options, notes, default_crs is not None)
+        place_table(table, geometries, default_crs, notes)
     except MemoryError:
         raise InputError(
             "The points do not fit in memory. Remove unused columns, or split the survey."
         ) from None
+    return table
 
 
-def _read_table(source: Any, options: ReadOptions, notes: Notes, default_crs: Any) -> PointTable:
-    parse_crs(options.crs)
-    path = None
-    if isinstance(source, str | os.PathLike):
-        located = locate(source, options.layer)
-        path, name = located.path, located.path.name
-        records = _read_file(located, options, notes)
-        if default_crs is None and located.format in ("text", "workbook"):
-            records = without_summary_rows(records, name, notes)
-    elif isinstance(source, pd.DataFrame) or hasattr(source, "geom_type"):
-        frame = _as_frame(source)
-        name = "the GeoDataFrame" if _has_geometry(frame) else "the DataFrame"
-        records = Records(frame, "index", frame.index)
-    else:
-        raise InputError(
-            f"Points are a file path, a GeoDataFrame or a DataFrame, not {type(source).__name__}."
+def open_table(
+    source: Any, options: ReadOptions, notes: Notes, are_targets: bool = False
+) -> tuple[PointTable, Geometries | None]:
+    """The rows, joined and filtered, before their positions are known."""
+    options = options.for_targets() if are_targets else options
+    if options.on is not None and options.join is None:
+        raise InputError("--on names the ids by which a table is joined. Name that with --join.")
+    records, name = read_records(source, options, notes, are_targets)
+    if options.join is not None:
+        own = Side(records, name)
+        own, other = with_keys(own, read_partner(own, options, notes), options.on)
+        records = joined(own, other, options.decimal, notes)
+    records, geometries = _split_off_geometry(records)
+    path = records.files[0] if isinstance(source, str | os.PathLike) else None
+    table = PointTable(records, name, path, options)
+    if options.where:
+        rows = matching_rows(_with_coordinates(table, geometries), notes)
+        table.records = records.take(rows)._replace(
+            mark=table.style.elsewhere, set_aside=table.total - len(rows)
         )
-    check_size(len(records.frame), name)
-    if not len(records.frame):
-        raise InputError(f"There are no rows of data in {name}. Check the export or the filter.")
-    frame, geometries = _split_off_geometry(records.frame)
-    table = PointTable(
-        records._replace(frame=with_unique_names(frame, name, notes)), name, path, options
-    )
+        geometries = geometries and geometries._replace(shapes=geometries.shapes[rows])
+    return table, geometries
+
+
+def place_table(
+    table: PointTable, geometries: Geometries | None, default_crs: Any, notes: Notes
+) -> None:
+    """Give the table its positions and their CRS."""
+    name, options = table.name, table.options
     positions, own_crs = _find_positions(table, geometries, default_crs, notes)
     if default_crs is None:
         blank_false_positions(table, positions.xy, notes)
     else:
         blank_missing_positions(table, positions.xy)
-    table.xy = positions.xy
+    table.xy, table.position_columns = positions.xy, positions.columns
     if np.isnan(table.xy[:, 0]).all():
         where = f"columns {listed(positions.columns)}" if positions.columns else "geometries"
         raise InputError(
@@ -92,38 +97,35 @@ def _read_table(source: Any, options: ReadOptions, notes: Notes, default_crs: An
     table.crs = decide_crs(table, positions, own_crs, default_crs, notes)
     table.full_crs = with_heights(table.crs, own_crs, options.crs)
     warn_of_outliers(table, table.xy, notes)
-    return table
 
 
-def _as_frame(source: Any) -> pd.DataFrame:
-    if isinstance(source, pd.DataFrame):
-        return source
-    import geopandas
-
-    return geopandas.GeoDataFrame(geometry=source if isinstance(source, pd.Series) else [source])
-
-
-def _read_file(source: Source, options: ReadOptions, notes: Notes) -> Records:
-    if source.format in ("text", "workbook"):
-        read = read_delimited if source.format == "text" else read_workbook
-        return read(source, options, notes)
-    frame = read_layer(source, "Point", options.encoding, notes)
-    word, ids = "feature" if _has_geometry(frame) else "row", feature_ids(frame)
-    numbers = feature_numbers(frame)
-    frame.index, frame.attrs = pd.RangeIndex(len(frame)), {}
-    return Records(frame, word, numbers, id_column=None if ids is None else str(ids.name))
-
-
-def _has_geometry(frame: pd.DataFrame) -> bool:
-    is_geo = hasattr(type(frame), "active_geometry_name")
-    return is_geo and frame.active_geometry_name in frame.columns
-
-
-def _split_off_geometry(frame: pd.DataFrame) -> tuple[pd.DataFrame, Geometries | None]:
-    if not _has_geometry(frame):
-        return pd.DataFrame(frame), None
+def _split_off_geometry(records: Records) -> tuple[Records, Geometries | None]:
+    frame = records.frame
+    if not has_geometry(frame):
+        return records._replace(frame=pd.DataFrame(frame)), None
     geometries = Geometries(np.array(frame.geometry.array, dtype=object), frame.crs)
-    return pd.DataFrame(frame.drop(columns=frame.active_geometry_name)), geometries
+    others = [at for at, name in enumerate(frame.columns) if name != frame.active_geometry_name]
+    return records._replace(frame=pd.DataFrame(frame)).with_columns(others), geometries
+
+
+def _with_coordinates(table: PointTable, geometries: Geometries | None) -> PointTable:
+    """So that a condition can name the x, y or z of a layer's points."""
+    if geometries is None:
+        return table
+    import shapely
+
+    getters = {"x": shapely.get_x, "y": shapely.get_y, "z": shapely.get_z}
+    asked = {loose(c.column) for text in table.options.where for c in conditions_in(text)}
+    added = {
+        name: get(geometries.shapes)
+        for name, get in getters.items()
+        if name in asked and table.find(name) is None
+    }
+    records = table.records._replace(
+        frame=table.frame.assign(**added),
+        headings=table.records.all_headings() + (Heading(),) * len(added),
+    )
+    return replace(table, records=records)
 
 
 def _find_positions(
@@ -139,7 +141,8 @@ def _find_positions(
             notes.warn(f"{table.name} has geometries, so --x and --y are not applied to it.")
         table.positions_in_columns = False
         return Positions(place_points(table, geometries.shapes, notes), False), geometries.crs
-    sidecar = _sidecar_crs(table.path) if table.records.is_text else None
+    prj = table.records.prj
+    sidecar = prj if parse_crs(prj, f"The .prj file of {table.name}:") else None
     expected = next((crs for crs in (sidecar, options.crs, default_crs) if crs is not None), None)
     crs = parse_crs(expected)
     want_plane = expected is not None and not (crs is not None and crs.is_geographic)
@@ -149,20 +152,12 @@ def _find_positions(
         return positions, None if positions.in_degrees and want_plane else sidecar
     geometries = from_text_column(table)
     if geometries is None:
+        cure = table.elsewhere(lambda names: bool(coordinate_pairs(names)), "They are")
         raise InputError(
-            f"No coordinates were found in {table.name}, whose columns are "
-            f"{listed(table.frame.columns, 30) or 'none'}. Name them with --x and --y."
+            f"No coordinates were found in {table.name}{table.within}, whose columns are "
+            f"{listed(table.frame.columns, 30) or 'none'}. "
+            + (cure or "Name them with --x and --y, or add them from another table with --join.")
         )
     return Positions(
         place_points(table, geometries.shapes, notes), False
     ), geometries.crs or sidecar
-
-
-def _sidecar_crs(path: Path | None) -> Any:
-    """The CRS in the .prj file that QGIS writes beside a CSV, unless that is a Shapefile's."""
-    if path is None or path.with_suffix(".shp").exists() or not path.with_suffix(".prj").is_file():
-        return None
-    sidecar = path.with_suffix(".prj")
-    with reading(sidecar):
-        text = sidecar.read_text(errors="replace")
-        return None if parse_crs(text, f"{sidecar.name}:") is None else text

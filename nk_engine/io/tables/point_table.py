@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -10,18 +11,27 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from nk_engine.io.tables.column_names import find_name, loose, suggestions
-from nk_engine.io.tables.values.cell_text import Kind
+from nk_engine.io.tables.column_names import (
+    axis_of,
+    coordinate_pairs,
+    find_name,
+    loose,
+    suggestions,
+)
+from nk_engine.io.tables.records import Heading, Joined, Records
+from nk_engine.io.tables.values.cell_text import Kind, read_cell
 from nk_engine.io.tables.values.class_labels import as_labels, differing_in_case
+from nk_engine.io.tables.values.negative_codes import look_like_limits
 from nk_engine.io.tables.values.nodata_codes import is_code, refuse_undeclared_codes
 from nk_engine.io.tables.values.number_columns import (
     Cells,
     Style,
     is_typed,
-    mark_of_table,
     read_cells,
     settle,
 )
+from nk_engine.io.tables.values.qualifiers import flag_columns, read_flags, read_qualifiers
+from nk_engine.io.tables.values.units import as_length, unit_in_name
 from nk_engine.messages import InputError, Notes
 from nk_engine.options.reading import ReadOptions
 from nk_engine.wording import counted, listed, quoted
@@ -36,18 +46,6 @@ _RULE_WORDS = {
     "zero": "set to zero",
     "drop": "left out",
 }
-
-
-class Records(NamedTuple):
-    """The rows of a source, and what a message calls each of them."""
-
-    frame: pd.DataFrame
-    row_word: str
-    row_numbers: Any
-    separator: str | None = None
-    is_text: bool = False
-    id_column: str | None = None
-    """Where the source keeps the `row_numbers`, if they are a layer's feature ids."""
 
 
 class Column(NamedTuple):
@@ -75,6 +73,7 @@ class PointTable:
     geometry: Any = None
     """The source's own geometries, if it has any."""
     positions_in_columns: bool = True
+    position_columns: tuple[str, str] | None = None
     heights: np.ndarray | None = None
     """The third coordinate of the geometries, which serves as a column `z`."""
 
@@ -85,21 +84,93 @@ class PointTable:
     def frame(self) -> pd.DataFrame:
         return self.records.frame
 
+    @property
+    def total(self) -> int:
+        """The rows of data that the source holds, with those that were filtered or unreadable."""
+        return len(self) + self.records.set_aside
+
+    @property
+    def inputs(self) -> list[Path]:
+        """Every file that the table was made from."""
+        return list(dict.fromkeys(self.records.files))
+
     @cached_property
     def style(self) -> Style:
-        return Style(self.options.decimal, mark_of_table(self.frame), self.records.separator)
+        return self.records.style(self.options.decimal)
+
+    def origin(self, name: str) -> Joined | None:
+        """The table that the column was joined from."""
+        return next((j for j in self.records.joined if self.column(name) in j.columns), None)
+
+    def style_of(self, name: str) -> Style:
+        origin = self.origin(name)
+        return self.style if origin is None else origin.style
+
+    def heading(self, name: str) -> Heading:
+        headings = dict(zip(self.frame.columns, self.records.headings, strict=False))
+        return headings.get(self.column(name), Heading())
+
+    def unit(self, name: str) -> str | None:
+        """As it is written in the header, in the column's name or after its numbers."""
+        unit = self.heading(name).unit or unit_in_name(self.column(name))
+        if unit or is_typed(self.series(name)):
+            return unit or None
+        cells = read_cells(self.series(name).iloc[:1000])
+        return min(cells.units) if len(cells.units) == 1 and not cells.mostly_text() else None
+
+    def length_unit(self, name: str) -> str | None:
+        """m, cm, mm, km, ft or us-ft, if the column's `unit` is one of them."""
+        return as_length(self.unit(name) or "")
 
     def find(self, name: str) -> str | None:
-        """The column of that name, or else the only one that differs in case or spacing."""
-        found = find_name(str(name), list(self.frame.columns))
-        return "z" if found is None and self.heights is not None and loose(name) == "z" else found
+        """The column of that name, or else the only one that differs in case or spacing.
+
+        Failing that, the only one with that name elsewhere in its header.
+        """
+        names, key = list(self.frame.columns), loose(name)
+        if (found := find_name(str(name), names)) is not None:
+            return found
+        if key in map(loose, names):
+            return None
+        if self.heights is not None and key == "z":
+            return "z"
+        if self.records.id_column and key == loose(self.records.id_column):
+            return self.records.id_column
+        headed = zip(names, self.records.headings, strict=False)
+        alike = [column for column, heading in headed if key in map(loose, heading.aliases)]
+        return alike[0] if len(alike) == 1 else None
 
     def column(self, name: str) -> str:
         found = self.find(name)
         if found is None:
-            hint = suggestions(str(name), list(self.frame.columns))
-            raise InputError(f"{self.name} has no column {quoted(name)}. {hint}")
+            hint = self.elsewhere(lambda names: bool(find_name(str(name), names)), "It is")
+            hint = hint or suggestions(str(name), list(self.frame.columns))
+            raise InputError(f"{self.name}{self.within} has no column {quoted(name)}. {hint}")
         return found
+
+    @property
+    def within(self) -> str:
+        return f" ({quoted(self.records.part)})" if len(self._parts) > 1 else ""
+
+    @cached_property
+    def _parts(self) -> dict[str, list[str]]:
+        try:
+            return self.records.parts()
+        except InputError:  # the file is gone by now
+            return {}
+
+    def elsewhere(self, has_it: Callable[[list[str]], bool], subject: str) -> str | None:
+        """How to get at what another sheet, layer or packed file has."""
+        for part, names in self._parts.items():
+            if part != self.records.part and has_it(names):
+                own = [name for name in self.frame.columns if not axis_of(name)]
+                shared = [name for name in own if find_name(name, names)]
+                key = f" {quoted(shared[0])}" if shared else " with the column of sample ids"
+                cure = f"add its columns with --join {quoted(part)} and --on{key}"
+                if coordinate_pairs(names) and subject == "It is":
+                    return f"{subject} in {quoted(part)}: read that with --layer, or {cure}."
+                return f"{subject} in {quoted(part)}: {cure}."
+        return None
 
     def describe_row(self, row: int | np.integer) -> str:
         return f"{self.records.row_word} {self.records.row_numbers[row]}"
@@ -109,7 +180,7 @@ class PointTable:
         series = self.series(name)
         if isinstance(series.dtype, pd.CategoricalDtype):
             return True
-        return not is_typed(series) and read_cells(series, self.style).mostly_text()
+        return not is_typed(series) and read_cells(series, self.style_of(name)).mostly_text()
 
     def labels(self, name: str, notes: Notes | None = None) -> np.ndarray:
         """The column as class names, None where missing. `notes` hears of likely misspellings."""
@@ -129,25 +200,55 @@ class PointTable:
 
     def series(self, name: str) -> pd.Series:
         column = self.column(name)
-        return self.frame[column] if column in self.frame.columns else pd.Series(self.heights)
+        if column in self.frame.columns:
+            return self.frame[column]
+        return pd.Series(self.heights if column == "z" else self.records.row_numbers)
 
     def subject(self, name: str) -> str:
-        return f"Column {quoted(self.column(name))} of {self.name}"
+        return f"Column {quoted(self.column(name))} of {(self.origin(name) or self).name}"
+
+    def locate(self, name: str, row: int | np.integer) -> str:
+        """The row of the table that the cell came from."""
+        source = self.origin(name) or self.records
+        return f"{source.row_word} {source.row_numbers[row]}"
 
     def cite(self, name: str, row: int) -> str:
-        return f"{quoted(str(self.series(name).iloc[row]).strip())} at {self.describe_row(row)}"
+        return f"{quoted(str(self.series(name).iloc[row]).strip())} at {self.locate(name, row)}"
 
     def settled(self, name: str, cells: Cells, notes: Notes) -> np.ndarray:
-        return settle(cells, self.style, self.subject(name), lambda at: self.cite(name, at), notes)
+        style, subject = self.style_of(name), self.subject(name)
+        return settle(cells, style, subject, lambda at: self.cite(name, at), notes)
 
-    def read_column(self, name: str, notes: Notes, below_detection: str | None = None) -> Column:
+    def cells(self, name: str) -> tuple[Cells, np.ndarray]:
+        """The cells with a laboratory's qualifiers read, and the rows that these put in doubt."""
+        cells = read_cells(self.series(name), self.style_of(name))
+        return cells, read_qualifiers(self.series(name), cells)
+
+    def plain_numbers(self, name: str, notes: Notes) -> np.ndarray:
+        """The numbers for a comparison: unchecked, and just beyond a limit where one is given."""
+        cells = self.cells(name)[0]
+        values = self.settled(name, cells, notes)
+        values[is_code(values, self.options.nodata)] = np.nan
+        for kind, towards in (Kind.BELOW, -np.inf), (Kind.ABOVE, np.inf):
+            values[cells.kinds == kind] = np.nextafter(values[cells.kinds == kind], towards)
+        values[(cells.kinds == Kind.BELOW) & np.isnan(values)] = 0.0
+        return values
+
+    def read_column(
+        self, name: str, notes: Notes, below_detection: str | None = None, is_value: bool = False
+    ) -> Column:
         """The numbers, with the reason why each missing one is missing."""
         subject = self.subject(name)
-        if self.column(name) not in self.frame.columns:
+        if self.column(name) == "z" and "z" not in self.frame.columns:
             notes.info(f"{self.name} has no column 'z', so the height of its points is used.")
-        cells = read_cells(self.series(name), self.style)
+        cells, doubted = self.cells(name)
         kinds = cells.kinds
         self._check_text(name, cells, notes)
+        if len(doubted):
+            notes.warn(
+                f"{subject}: {counted(len(doubted), 'value')} with a qualifier or a margin (such "
+                f"as {self.cite(name, doubted[0])}) used as written, without it."
+            )
         values = self.settled(name, cells, notes)
         coded = is_code(values, self.options.nodata)
         if coded.any():
@@ -155,7 +256,10 @@ class PointTable:
             notes.info(f"{subject} holds a --nodata code in {counted(int(coded.sum()), 'row')}.")
         if not np.isnan(self.options.nodata).any():
             measured = np.where(kinds == Kind.NUMBER, values, np.nan) if kinds.any() else values
-            refuse_undeclared_codes(measured, subject, self.describe_row, notes)
+            refuse_undeclared_codes(measured, subject, lambda at: self.locate(name, at), notes)
+        if is_value:
+            self._apply_flags(name, values, kinds, notes)
+            self._apply_negatives(name, values, kinds, notes)
         rule = below_detection or self.options.below_detection
         self._apply_limits(name, values, kinds, rule, notes)
         return Column(values, kinds, cells.units)
@@ -163,7 +267,10 @@ class PointTable:
     def _check_text(self, name: str, cells: Cells, notes: Notes) -> None:
         subject = self.subject(name)
         words, garbled = (np.flatnonzero(cells.kinds == k) for k in (Kind.WORD, Kind.GARBLED))
-        if len(words) + len(garbled) and not (cells.kinds == Kind.NUMBER).any():
+        if (
+            len(words) + len(garbled)
+            and not np.isfinite(np.fmin(cells.with_point, cells.with_comma)).any()
+        ):
             example = self.cite(name, min([*words[:1], *garbled[:1]]))
             raise InputError(
                 f"{subject} holds text, not numbers: {example}. Choose a numeric column."
@@ -181,8 +288,46 @@ class PointTable:
             unsure = any(word.lower().replace(".", "") in ("nd", "n/d") for word in seen)
             notes.warn(
                 f"{subject} holds a word in {counted(len(words), 'row')} ({listed(seen, 5)}; first "
-                f"at {self.describe_row(words[0])}), taken as missing."
+                f"at {self.locate(name, words[0])}), taken as missing."
                 + (" If 'nd' means not detected, write bdl or <LIMIT instead." if unsure else "")
+            )
+
+    def _apply_flags(self, name: str, values: np.ndarray, kinds: np.ndarray, notes: Notes) -> None:
+        """Databases keep the < of a result in a column of its own."""
+        own, doubtful = flag_columns(self.column(name), list(self.frame.columns))
+        for flag in (*own, *doubtful):
+            if is_typed(self.frame[flag]):
+                continue
+            marks = read_flags(self.frame[flag])
+            rows = np.flatnonzero((marks != Kind.NUMBER) & (kinds == Kind.NUMBER))
+            if not len(rows):
+                continue
+            found = f"qualifies {counted(len(rows), 'row')} (such as {self.cite(flag, rows[0])})"
+            if flag in doubtful:
+                notes.warn(
+                    f"{self.subject(flag)} {found}, but the values are used as they stand. If it "
+                    f"belongs to {quoted(name)}, rename it {quoted(self.column(name) + '_flag')}."
+                )
+                continue
+            notes.info(f"{self.subject(flag)} {found} of {quoted(self.column(name))}.")
+            kinds[rows] = marks[rows]
+            values[kinds == Kind.REJECTED] = np.nan
+
+    def _apply_negatives(
+        self, name: str, values: np.ndarray, kinds: np.ndarray, notes: Notes
+    ) -> None:
+        if self.options.negatives == "keep":
+            return
+        negative = (values < 0) & (kinds == Kind.NUMBER)
+        if self.options.negatives == "below-detection":
+            values[negative], kinds[negative] = -values[negative], Kind.BELOW
+        elif negative.any() and look_like_limits(values, self.column(name), self.unit(name)):
+            codes = pd.unique(values[negative][:1000])
+            notes.warn(
+                f"{self.subject(name)} has {counted(int(negative.sum()), 'negative value')} "
+                f"({listed((f'{code:g}' for code in codes), 4)}), used as they stand. If "
+                f"{codes[0]:g} means <{-codes[0]:g}, pass --negatives below-detection; if they "
+                "are real, --negatives keep; if they mean no value, --nodata."
             )
 
     def _apply_limits(
@@ -201,14 +346,17 @@ class PointTable:
         unstated = np.isnan(limits)
         if rule in ("half", "limit") and unstated.any():
             known = limits[~unstated] if not unstated.all() else values[values > 0]
+            origin = "lowest positive value" if unstated.all() else "lowest stated limit"
+            headed = np.fmin(*read_cell(self.heading(name).limit)[1:3])
+            if headed > 0:
+                known, origin = np.array([headed]), "one in the header"
             if not len(known):
                 raise InputError(
                     f"{subject}: {self.cite(name, below[0])} gives no detection limit. "
                     "Write it as <LIMIT, or pass --below-detection zero or drop."
                 )
             limits[unstated] = known.min()
-            origin = "positive value" if unstated.all() else "stated limit"
-            assumed = f" Where none is stated, the limit is {known.min():g}, the lowest {origin}."
+            assumed = f" Where none is stated, the limit is {known.min():g}, the {origin}."
         if rule in ("half", "zero") and (limits < 0).any():
             raise InputError(
                 f"{subject}: {self.cite(name, below[np.argmax(limits < 0)])} has a negative "

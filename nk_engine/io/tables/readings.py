@@ -20,6 +20,7 @@ _REASONS = {
     Kind.NODATA: "a --nodata code",
     Kind.INFINITE: "an infinite value",
     Kind.BELOW: "a value below detection",
+    Kind.REJECTED: "a value that the laboratory rejected",
 }
 
 
@@ -36,9 +37,9 @@ def read_readings(
     """Keep the rows with a position and a value, and count the others by reason."""
     if error_type not in ERROR_TYPES:
         raise InputError(f"--error-type is one of {', '.join(ERROR_TYPES)}, not {error_type!r}.")
-    column = table.read_column(value, notes)
+    column = table.read_column(value, notes, is_value=True)
     unplaced, missing = np.isnan(table.xy[:, 0]), np.isnan(column.values)
-    rows = np.flatnonzero(~unplaced & ~missing).astype(np.int64)
+    rows = np.flatnonzero(~unplaced & ~missing).astype(np.int64, copy=False)
     if len(rows) < len(table):
         groups = {"no position": unplaced}
         groups |= {why: missing & ~unplaced & (column.kinds == k) for k, why in _REASONS.items()}

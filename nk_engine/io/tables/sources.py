@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -22,8 +23,9 @@ _WORKBOOKS = {".xlsx", ".xlsm", ".xlsb", ".xls", ".ods"}
 _LAYERS = {".shp", ".gpkg", ".geojson", ".json", ".fgb", ".kml", ".kmz", ".gpx", ".gml", ".mif"}
 _OTHER_LAYERS = {".dbf", ".shx", ".sqlite", ".geojsonl", ".geojsons", ".dxf", ".gmt", ".vrt"}
 _ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
-_CHUNK = 1 << 24
-_KEPT_UNCOUNTED = 1 << 27
+_OTHER_ARCHIVES = {b"7z\xbc\xaf": "7-Zip", b"Rar!\x1a": "RAR", b"\x28\xb5\x2f\xfd": "Zstandard"}
+_CHUNK = 1 << 23
+_KEPT_UNCOUNTED = 1 << 26
 _HEADER_ALLOWANCE = 1000
 
 
@@ -32,11 +34,19 @@ class Source(NamedTuple):
     layer: str | None
     format: Format
     member: str | None = None
-    """The file to read inside a zip archive."""
+    """The file to read inside an archive."""
+    packing: Literal["zip", "tar"] | None = None
 
 
 def locate(source: str | os.PathLike[str], layer: str | None) -> Source:
     """Check that the file is there and tell its format. Takes QGIS's `path|layername=NAME` too."""
+    found = locate_file(source, layer)
+    with reading(found.path):
+        return found if found.packing is None else _inside_archive(found)
+
+
+def locate_file(source: str | os.PathLike[str], layer: str | None) -> Source:
+    """As `locate`, but no file inside an archive is chosen."""
     text = os.fspath(source)
     if not os.path.exists(os.path.expanduser(text)) and "|" in text:
         text, *settings = text.split("|")
@@ -89,12 +99,25 @@ def _identify(path: Path, layer: str | None) -> Source:
         raise InputError(f"{path.name} is empty. Export it again.")
     if head.startswith((b"II*\0", b"MM\0*", b"II+\0", b"\x89PNG", b"\xff\xd8\xff")):
         raise InputError(f"{path.name} is a raster or an image. Give a table or a vector layer.")
+    for magic, kind in _OTHER_ARCHIVES.items():
+        if head.startswith(magic):
+            raise InputError(f"{path.name} is a {kind} archive. Unpack it and give the data file.")
+    if suffix == ".dfn":  # the description of an ASEG-GDF2 file stands for it
+        data = [each for each in map(path.with_suffix, (".dat", ".DAT")) if each.is_file()]
+        if not data:
+            raise InputError(f"{path.name} only describes the columns. Give its .dat file.")
+        return Source(data[0], layer, "text")
     if head.startswith(b"PAR1"):
         return Source(path, layer, "parquet")
     if head.startswith(_OLD_EXCEL) or (head.startswith(_ZIP) and suffix in _WORKBOOKS):
         return Source(path, layer, "workbook")
     if head.startswith(_ZIP) and suffix != ".kmz":
-        return _inside_archive(path, layer)
+        archive = Source(path, layer, "text", packing="zip")
+        is_book = {"xl/workbook.xml", "content.xml"} & set(map(str, _members(archive)))
+        return Source(path, layer, "workbook") if is_book else archive
+    with opened(Source(path, layer, "text")) as unpacked:
+        if unpacked.read(512)[257:263] in (b"ustar\0", b"ustar "):
+            return Source(path, layer, "text", packing="tar")
     if suffix in _COMPRESSED:
         is_layer = Path(path.stem).suffix.lower() in _LAYERS
     elif suffix in _TEXT | _WORKBOOKS:  # instruments write plain text under the name .xls
@@ -106,22 +129,35 @@ def _identify(path: Path, layer: str | None) -> Source:
     return Source(path, layer, "layer" if is_layer else "text")
 
 
-def _inside_archive(path: Path, layer: str | None) -> Source:
+def _members(archive: Source) -> list[PurePosixPath]:
+    import tarfile
     import zipfile
 
-    with zipfile.ZipFile(path) as archive:
-        members = [
-            PurePosixPath(name)
-            for name in archive.namelist()
-            if not name.endswith("/") and not PurePosixPath(name).name.startswith(".")
-        ]
-    if any(str(member) in ("xl/workbook.xml", "content.xml") for member in members):
-        return Source(path, layer, "workbook")
+    if archive.packing == "tar":
+        with tarfile.open(archive.path) as tar:
+            names = [each.name for each in tar if each.isfile()]
+    else:
+        with zipfile.ZipFile(archive.path) as packed:
+            names = [name for name in packed.namelist() if not name.endswith("/")]
+    return [each for each in map(PurePosixPath, names) if not each.name.startswith(".")]
+
+
+def tables_in(archive: Source) -> list[PurePosixPath]:
+    members = _members(archive)
     databases = {member.parent for member in members if member.parent.suffix.lower() == ".gdb"}
     tiers = (_LAYERS | _WORKBOOKS | {".csv", ".tsv", ".xyz"}) - {".json"}, _TEXT | {".json"}
-    found = sorted(databases)
+    described = [each.with_suffix("") for each in members if each.suffix.lower() == ".dfn"]
+    found = sorted(databases) or [
+        m for m in members if m.suffix.lower() == ".dat" and m.with_suffix("") in described
+    ]
     for suffixes in tiers:
         found = found or [member for member in members if member.suffix.lower() in suffixes]
+    return [each for each in found if not re.match("(?i)read_?me|licen[cs]e", each.name)] or found
+
+
+def _inside_archive(archive: Source) -> Source:
+    path, layer = archive.path, archive.layer
+    found = tables_in(archive)
     if not found:
         raise InputError(f"{path.name} holds no table or layer. Unpack it and give the data file.")
     if len(found) > 1:
@@ -132,9 +168,25 @@ def _inside_archive(path: Path, layer: str | None) -> Source:
             hint = suggestions(layer, [str(member) for member in found], "file")
             raise InputError(f"{path.name} has no single file {quoted(layer)} for --layer. {hint}")
         found, layer = wanted, None
-    suffix = found[0].suffix.lower()
+    return as_member(archive, found[0])._replace(layer=layer)
+
+
+def as_member(archive: Source, member: PurePosixPath) -> Source:
+    suffix = member.suffix.lower()
     kind: Format = "text" if suffix in _TEXT else "workbook" if suffix in _WORKBOOKS else "layer"
-    return Source(path, layer, kind, str(found[0]))
+    return archive._replace(format=kind, member=str(member))
+
+
+def sidecar(source: Source, suffix: str) -> Source | None:
+    """The file of the same name with that suffix, in the same folder or archive."""
+    if source.member is not None:
+        wanted = str(PurePosixPath(source.member).with_suffix(suffix)).lower()
+        found = [each for each in _members(source) if str(each).lower() == wanted]
+        return source._replace(member=str(found[0])) if found else None
+    path = source.path
+    stems = [path, path.with_suffix("")] if path.suffix.lower() in _COMPRESSED else [path]
+    paths = [stem.with_suffix(each) for stem in stems for each in (suffix, suffix.upper())]
+    return next((Source(each, None, "text") for each in paths if each.is_file()), None)
 
 
 @contextmanager
@@ -143,7 +195,13 @@ def opened(source: Source) -> Iterator[IO[bytes]]:
     with reading(source.path), ExitStack() as stack:
         stream: Any = stack.enter_context(source.path.open("rb"))
         magic = stream.peek(6)
-        if source.member is not None:
+        if source.packing == "tar":
+            import tarfile
+
+            archive = stack.enter_context(tarfile.open(fileobj=stream))
+            named = (each for each in archive if str(PurePosixPath(each.name)) == source.member)
+            stream = archive.extractfile(next(named))
+        elif source.member is not None:
             import zipfile
 
             stream = stack.enter_context(zipfile.ZipFile(stream)).open(source.member)
@@ -162,8 +220,8 @@ def opened(source: Source) -> Iterator[IO[bytes]]:
         yield stack.enter_context(stream)
 
 
-def read_bytes(source: Source) -> bytes:
-    """A text file's contents. The lines of a large one are counted before it is kept."""
+def read_chunks(source: Source) -> Iterator[bytes]:
+    """A text file's contents. The lines of a large one are counted before any is handed on."""
     with opened(source) as stream:
         chunks: list[bytes] = []
         size = 0
@@ -171,7 +229,8 @@ def read_bytes(source: Source) -> bytes:
             chunks.append(chunk)
             size += len(chunk)
         if size < _KEPT_UNCOUNTED:
-            return b"".join(chunks)
+            yield from (chunks.pop(0) for _ in range(len(chunks)))
+            return
         lines = size = 0
         while chunk := (chunks.pop() if chunks else stream.read(_CHUNK)):
             ends = chunk.count(b"\n") or chunk.count(b"\r")
@@ -182,7 +241,7 @@ def read_bytes(source: Source) -> bytes:
             if 3 * size > _memory():  # the text, and its cells with their offsets
                 raise MemoryError
     with opened(source) as stream:
-        return stream.read()
+        yield from iter(lambda: stream.read(_CHUNK), b"")
 
 
 def _memory() -> float:

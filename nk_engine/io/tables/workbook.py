@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import io
 import re
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from nk_engine.io.tables import header as headers
 from nk_engine.io.tables.column_names import find_name, suggestions
-from nk_engine.io.tables.point_table import Records
+from nk_engine.io.tables.records import Records
 from nk_engine.io.tables.sources import Source, opened, reading
 from nk_engine.messages import InputError, Notes
 from nk_engine.options.reading import ReadOptions
@@ -22,14 +22,37 @@ _FILLED_CELL = re.compile(rb'<c r="([A-Z]+)([0-9]+)"[^>/]*><[vfi]')
 _MOST_EMPTY_CELLS = 20_000_000
 
 
-def read_workbook(source: Source, options: ReadOptions, notes: Notes) -> Records:
+class _Sheet(NamedTuple):
+    rows: list[list[Any]]
+    head: list[list[str]]
+    header: headers.Header
+
+
+def _open_book(source: Source) -> Any:
     from python_calamine import CalamineWorkbook
 
-    name = source.path.name
     with opened(source) as stream:
         contents = stream.read()
-        _refuse_far_cells(contents, name)
-        book = CalamineWorkbook.from_filelike(io.BytesIO(contents))
+        _refuse_far_cells(contents, source.path.name)
+        return CalamineWorkbook.from_filelike(io.BytesIO(contents))
+
+
+def _sheet(book: Any, title: str, source: Source, options: ReadOptions) -> _Sheet | None:
+    with reading(source.path):
+        rows = book.get_sheet_by_name(title).to_python(skip_empty_area=False)
+    head = [[_as_text(cell) for cell in row] for row in rows[: headers.HEAD_ROWS]]
+    header = headers.find_header(head, options)
+    return None if header is None else _Sheet(rows, head, header)
+
+
+def columns_by_sheet(source: Source, options: ReadOptions) -> dict[str, list[str]]:
+    book = _open_book(source)
+    sheets = ((title, _sheet(book, title, source, options)) for title in book.sheet_names)
+    return {title: [n for n in each.header.names if n] if each else [] for title, each in sheets}
+
+
+def read_workbook(source: Source, options: ReadOptions, notes: Notes) -> Records:
+    name, book = source.path.name, _open_book(source)
     titles = book.sheet_names
     if source.layer is not None:
         title = find_name(source.layer, titles)
@@ -37,15 +60,14 @@ def read_workbook(source: Source, options: ReadOptions, notes: Notes) -> Records
             hint = suggestions(source.layer, titles, "sheet")
             raise InputError(f"{name} has no sheet {quoted(source.layer)} for --layer. {hint}")
         titles = [title]
-    tables = {}
-    for title in titles:
-        with reading(source.path):
-            rows = book.get_sheet_by_name(title).to_python(skip_empty_area=False)
-        head = [[_as_text(cell) for cell in row] for row in rows[: headers.HEAD_ROWS]]
-        header = headers.find_header(head, options)
-        if header is not None:
-            tables[title] = rows, head, header
-    candidates = [title for title in tables if tables[title][2].recognised] or list(tables)
+    tables = {title: each for title in titles if (each := _sheet(book, title, source, options))}
+    if isinstance(options.join, str) and len(tables) > 1:
+        tables.pop(find_name(options.join, titles), None)
+    candidates = (
+        [title for title, sheet in tables.items() if sheet.header.coordinates]
+        or [title for title, sheet in tables.items() if sheet.header.keyed]
+        or list(tables)
+    )
     if not candidates:
         raise InputError(
             f"No table of numbers was found in {name} (looked in {listed(titles)}). "
@@ -56,8 +78,8 @@ def read_workbook(source: Source, options: ReadOptions, notes: Notes) -> Records
     if len(titles) > 1:
         notes.info(f"{name}: reading the sheet {quoted(candidates[0])}.")
     rows, head, header = tables[candidates[0]]
-    headers.report(header, head, name, notes)
-    return _records(rows, header, name, notes)
+    above = headers.report(header, head, name, notes)
+    return _records(rows, header, name, notes)._replace(part=candidates[0], set_aside=above)
 
 
 def _refuse_far_cells(contents: bytes, name: str) -> None:
@@ -102,7 +124,7 @@ def _records(rows: list[list[Any]], header: headers.Header, name: str, notes: No
         if row != titles and any(not isinstance(cell, str) or cell.strip() for cell in row)
     ]
     columns = list(zip(*(rows[number - 1] for number in numbers), strict=True))
-    given = header.names or [""] * len(columns)
+    given = [*header.names, *[""] * len(columns)][: len(columns)]
     kept = [at for at, cells in enumerate(columns) if given[at] or any(c != "" for c in cells)]
     if header.names:
         complete = headers.complete_names(given, len(columns))
@@ -110,7 +132,15 @@ def _records(rows: list[list[Any]], header: headers.Header, name: str, notes: No
     else:
         names = headers.invented_names(len(kept), False, name, notes)
     frame = pd.DataFrame({at: _typed(columns[at]) for at in kept}).set_axis(names, axis=1)
-    return Records(frame, "row", np.array(numbers, dtype=np.int64))
+    among = range(header.first_data + 1, max(numbers, default=0))
+    return Records(
+        frame,
+        "row",
+        np.array(numbers, dtype=np.int64),
+        headings=headers.kept_headings(header, kept),
+        header=headers.describe(header, "row"),
+        empty_rows=[n for n in np.setdiff1d(among, numbers) if rows[n - 1] != titles],
+    )
 
 
 def _typed(cells: tuple[Any, ...]) -> pd.Series:

@@ -2,13 +2,22 @@
 
 from __future__ import annotations
 
+import re
 import warnings
 from typing import Any, Literal
 
 import pandas as pd
 
 from nk_engine.io.tables.column_names import find_name, free_name, suggestions
-from nk_engine.io.tables.layers.provenance import HAS_IDS
+from nk_engine.io.tables.layers.markup import (
+    Names,
+    is_markup,
+    prepared,
+    with_described_values,
+    with_own_names,
+)
+from nk_engine.io.tables.layers.provenance import HAS_IDS, feature_ids, feature_numbers
+from nk_engine.io.tables.records import Heading, Records, has_geometry
 from nk_engine.io.tables.sources import Source, check_size, reading
 from nk_engine.messages import InputError, Notes
 from nk_engine.wording import listed, quoted, reason
@@ -19,22 +28,69 @@ _NULLABLE = {"bool": "boolean", "int16": "Int16", "int32": "Int32", "int64": "In
 
 def read_layer(source: Source, wanted: Shape, encoding: str | None, notes: Notes) -> pd.DataFrame:
     """A GeoDataFrame, or a DataFrame if the layer has no geometry. See `feature_ids`."""
+    return _read_layer(source, wanted, encoding, notes)[0]
+
+
+def read_point_layer(source: Source, encoding: str | None, notes: Notes) -> Records:
+    frame, layer, aliases = _read_layer(source, "Point", encoding, notes)
+    ids, numbers = feature_ids(frame), feature_numbers(frame)
+    frame.index, frame.attrs = pd.RangeIndex(len(frame)), {}
+    return Records(
+        frame,
+        "feature" if has_geometry(frame) else "row",
+        numbers,
+        id_column=None if ids is None else str(ids.name),
+        headings=tuple(Heading(aliases=tuple(aliases.get(name, ()))) for name in frame.columns),
+        part=layer,
+    )
+
+
+def _read_layer(
+    source: Source, wanted: Shape, encoding: str | None, notes: Notes
+) -> tuple[pd.DataFrame, str | None, Names]:
     name = source.path.name
     with reading(source.path), warnings.catch_warnings(record=True) as said:
         warnings.simplefilter("always")
         if source.format == "parquet":
-            return _read_parquet(source)
+            return _read_parquet(source), None, {}
         _check_shapefile(source)
-        shapes = layer_shapes(source)
-        layer = _choose(shapes, source, wanted)
-        if len(shapes) > 1 and source.layer is None:
-            notes.info(f"{name}: reading the layer {quoted(layer)}.")
-        frame = _read_features(source, layer, encoding)
+        with prepared(source) as (readable, names):
+            shapes = layer_shapes(readable)
+            layer = _choose(shapes, source, wanted)
+            if len(shapes) > 1 and source.layer is None:
+                notes.info(f"{name}: reading the layer {quoted(layer)}.")
+            frame = _read_features(readable, layer, encoding)
+    frame, aliases = with_own_names(frame, names) if names else (frame, {})
+    if is_markup(source):
+        frame = with_described_values(frame)
     _check_geojson(source, len(frame), notes)
-    for warning in said:
-        if issubclass(warning.category, RuntimeWarning):  # GDAL's own
-            notes.warn(f"{name}: {reason(Exception(warning.message))}.")
-    return frame
+    _report_doubts([str(w.message) for w in said if w.category is RuntimeWarning], name, notes)
+    return frame, layer, aliases
+
+
+def _report_doubts(doubts: list[str], name: str, notes: Notes) -> None:
+    """GDAL says the same of every feature, and again each time that it opens the file."""
+    kinds: dict[str, str] = {}
+    for doubt in doubts:
+        kinds.setdefault(re.sub(r"'.*'|[0-9]+", "", doubt), doubt)
+    for doubt in list(kinds.values())[:3]:
+        notes.warn(
+            f"Part of {name} may be misread ({reason(Exception(doubt))}). Check it in a GIS, and "
+            "export it again from there."
+        )
+
+
+def fields_by_layer(source: Source) -> dict[str, list[str]]:
+    import pyogrio
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # reading the layer reports them
+        with prepared(source) as (readable, names):
+            layers = [name for name, shape in layer_shapes(readable).items() if shape != "Empty"]
+            infos = {
+                name: pyogrio.read_info(_address(readable), layer=name) for name in layers[:50]
+            }
+    return {name: [names.get(f, [f])[0] for f in info["fields"]] for name, info in infos.items()}
 
 
 def _read_features(source: Source, layer: str, encoding: str | None) -> pd.DataFrame:
@@ -97,8 +153,12 @@ def parquet_shape(source: Source) -> str:
 
 def _address(source: Source) -> str:
     path = source.path.absolute().as_posix()
+    if source.packing == "tar" and not path.lower().endswith((".tar", ".tar.gz", ".tgz")):
+        raise InputError(
+            f"{source.path.name} is a tar archive. Unpack it and give the layer's file."
+        )
     if source.member is not None:
-        return f"/vsizip/{{{path}}}/{source.member}"
+        return f"/vsi{source.packing}/{{{path}}}/{source.member}"
     if source.path.suffix.lower() == ".gz":
         return f"/vsigzip/{path}"
     # pyogrio takes "!" for the end of an archive's name, unless the path is in GDAL's own form.

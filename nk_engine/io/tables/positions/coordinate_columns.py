@@ -6,18 +6,28 @@ import re
 from typing import NamedTuple
 
 import numpy as np
+import pyarrow.compute as pc
 
-from nk_engine.io.tables.column_names import axis_of, coordinate_pairs, loose
+from nk_engine.io.tables.column_names import angle_part, axis_of, coordinate_pairs, loose
 from nk_engine.io.tables.point_table import PointTable
 from nk_engine.io.tables.positions.angles import read_angle, read_grid_reference
 from nk_engine.io.tables.values.cell_text import Kind
 from nk_engine.io.tables.values.class_labels import as_labels
-from nk_engine.io.tables.values.number_columns import as_text, distinct, is_typed, read_cells
+from nk_engine.io.tables.values.number_columns import (
+    as_text,
+    distinct,
+    is_typed,
+    matching,
+    read_cells,
+    text_series,
+)
 from nk_engine.messages import InputError, Notes
 from nk_engine.wording import counted, listed, quoted
 
 _COMPASS = ("EW", "NS")
 _HEMISPHERE = re.compile(r"hemi|^(n/?s|e/?w)|^(gps)?(lat|lon).*(dir|ref|hem|ns|ew|ind)")
+_UNNAMED = re.compile(r"column\d+|Unnamed: \d+")
+_MINUTE_MARKS = r"['\"′″’”]*\s*[NSEW]?\s*$"
 _ROWS_EXAMINED = 200
 
 
@@ -38,6 +48,8 @@ def choose_columns(table: PointTable, want_plane: bool, notes: Notes) -> tuple[s
         return x, y
     pairs = [(names[pair.x], names[pair.y], pair.family) for pair in coordinate_pairs(names)]
     pairs = [pair for pair in pairs if x in (None, "", pair[0]) and y in (None, "", pair[1])]
+    own = [pair for pair in pairs if table.origin(pair[0]) is None]
+    pairs = own or pairs
     if not pairs:
         if x or y:
             raise InputError("Name both coordinate columns, with --x and --y.")
@@ -62,7 +74,7 @@ def choose_columns(table: PointTable, want_plane: bool, notes: Notes) -> tuple[s
 
 
 def _count_filled(table: PointTable, name: str) -> int:
-    kinds = read_cells(table.series(name), table.style).kinds
+    kinds = read_cells(table.series(name), table.style_of(name)).kinds
     return int(np.count_nonzero((kinds != Kind.BLANK) & (kinds != Kind.WORD)))
 
 
@@ -93,9 +105,11 @@ def read_positions(table: PointTable, columns: tuple[str, str], notes: Notes) ->
                 f"coordinate ({counted(len(rows), 'such cell')}). Correct or empty it. "
                 "Angles are written like 46.548 or 46°32'52.6\"N."
             )
+    parts = _add_minutes(table, columns, xy, notes)
+    named_degrees |= all(parts)
     if named_degrees:
-        _add_minutes(table, columns, xy, notes)
-        _apply_compass_columns(table, columns, xy, notes)
+        ends = [[name, *each][-1] for name, each in zip(columns, parts, strict=True)]
+        _apply_compass_columns(table, ends, xy, notes)
     else:
         _warn_of_zones(table, notes)
     return Positions(xy, named_degrees or all(angles for _, _, angles in axes), columns)
@@ -107,7 +121,7 @@ def _read_axis(
     """The values, the rows that cannot be read, and whether any is written as an angle."""
     name = columns[axis]
     series = table.series(name)
-    cells = read_cells(series, table.style)
+    cells = read_cells(series, table.style_of(name))
     _refuse_other_header(table, np.flatnonzero(cells.kinds == Kind.WORD))
     has_angles = "°" in cells.units
     cells.units -= {"°"}
@@ -130,38 +144,90 @@ def _read_axis(
     return values, odd[np.isnan(values[odd])], has_angles
 
 
-def _add_minutes(table: PointTable, columns: tuple[str, str], xy: np.ndarray, notes: Notes) -> None:
-    """Field sheets often spread an angle over columns: lat_deg, lat_min, lat_sec."""
+def _add_minutes(
+    table: PointTable, columns: tuple[str, str], xy: np.ndarray, notes: Notes
+) -> list[list[str]]:
+    """Field sheets often spread an angle over columns. Returns the further columns of each axis."""
+    parts = [_angle_columns(table, name, xy[:, axis]) for axis, name in enumerate(columns)]
+    if not all(parts):  # a lone neighbour named min, or nothing, may be anything
+        parts = [[part for part in each if (angle_part(part) or ("",))[0]] for each in parts]
     for axis, name in enumerate(columns):
-        degrees = xy[:, axis].copy()
-        if (degrees > np.floor(degrees)).any():
-            continue
-        stem = re.sub(r"\(?deg(rees?)?\)?$", "", loose(name))
-        for ending, per_degree in (r"m(in(utes?)?)?", 60), (r"s(ec(onds?)?)?", 3600):
-            pattern = re.compile(rf"{re.escape(stem)}\(?{ending}\)?")
-            part = next((c for c in table.frame.columns if pattern.fullmatch(loose(c))), None)
-            if part is None:
-                break
-            amount = table.settled(part, read_cells(table.series(part), table.style), notes)
-            if ((amount < 0) | (amount > 60)).any():
-                row = int(np.argmax((amount < 0) | (amount > 60)))
+        negative, size = np.signbit(xy[:, axis]), abs(xy[:, axis])
+        for part, per_degree in zip(parts[axis], (60, 3600), strict=False):
+            text = pc.utf8_upper(as_text(table.series(part)))
+            cells = read_cells(text_series(pc.replace_substring_regex(text, _MINUTE_MARKS, "")))
+            cells.without_thousands()
+            amount = cells.with_point
+            # South of the equator by less than a degree, only the minutes can bear the sign.
+            wrong = (abs(amount) > 60) | ((amount < 0) & (xy[:, axis] > 0))
+            wrong |= (cells.kinds == Kind.GARBLED) & ~np.isnan(size)
+            if wrong.any():
                 raise InputError(
-                    f"{table.subject(part)}: {table.cite(part, row)} is not between 0 and 60. "
-                    "Correct it, or give the coordinates in decimal degrees."
+                    f"{table.subject(part)}: {table.cite(part, int(np.argmax(wrong)))} is not "
+                    "between 0 and 60. Correct it, or give the coordinates in decimal degrees."
                 )
-            xy[:, axis] += np.copysign(amount / per_degree, degrees)
-            notes.info(f"{table.subject(part)} is added to the degrees in {quoted(name)}.")
+            negative |= (amount < 0) | matching(text, r"[0-9'\"′″ ][SW]\s*$")
+            size += abs(amount) / per_degree
+            say = notes.warn if _UNNAMED.fullmatch(part) else notes.info
+            unit = "minutes" if per_degree == 60 else "seconds"
+            say(f"{table.subject(part)} is added as {unit} to the degrees in {quoted(name)}.")
+        if parts[axis]:
+            xy[:, axis] = np.where(negative, -size, size)
+    return parts
+
+
+def _angle_columns(table: PointTable, name: str, degrees: np.ndarray) -> list[str]:
+    """The columns of minutes and seconds: by the stem of their names, or as next in line."""
+    own, names = angle_part(name), list(table.frame.columns)
+    is_angle = (axis_of(name) or ("",))[0] == "degrees"
+    marked = own is not None and own[1] == 0
+    if not (is_angle or marked) or name not in names:
+        return []
+    if (degrees > np.floor(degrees)).any() or (abs(degrees) > 360).any():
+        return []
+    stems = {loose(name), loose(re.split(r"[(\[]", name)[0]), *([own[0]] if own else [])}
+    if any(f"{stem}max" in map(loose, names) for stem in stems):  # then lat_min is a minimum
+        return []
+    found = [name]
+    for rank in 1, 2:
+        following = names[names.index(found[-1]) + 1 :][:1]
+        fitting = [
+            other
+            for other in names
+            if (part := angle_part(other))
+            and part[1] == rank
+            and (part[0] in stems or (not part[0] and other in following))
+            and other not in found
+        ]
+        fitting += [
+            n for n in following if is_angle and _UNNAMED.fullmatch(n) and _is_sixtieths(table, n)
+        ]
+        if not fitting or not _count_filled(table, fitting[0]):
+            break
+        found.append(fitting[0])
+    return found[1:]
+
+
+def _is_sixtieths(table: PointTable, name: str) -> bool:
+    cells = read_cells(table.series(name))
+    cells.without_thousands()
+    return not cells.mostly_text() and not (abs(cells.with_point) > 60).any()
 
 
 def _apply_compass_columns(
-    table: PointTable, columns: tuple[str, str], xy: np.ndarray, notes: Notes
+    table: PointTable, ends: list[str], xy: np.ndarray, notes: Notes
 ) -> None:
     """GPS loggers write unsigned degrees, with N or S and E or W in columns of their own."""
     names = list(table.frame.columns)
-    for place, name in enumerate(names):
-        unnamed = name == f"column{place + 1}" and names[place - 1] in columns
-        # The name must say so: wind and dip directions hold the same letters.
-        if is_typed(table.frame[name]) or not (unnamed or _HEMISPHERE.search(loose(name))):
+    after = [names[names.index(end) + 1] for end in ends if end in names[:-1]]
+    paired = len(after) == 2 and all(
+        set(as_labels(table.frame[name].iloc[:_ROWS_EXAMINED])) <= {None, *pair, *pair.lower()}
+        for name, pair in zip(after, _COMPASS, strict=True)
+    )
+    for name in names:
+        placed = name in after and (paired or _UNNAMED.fullmatch(name))
+        # Its name or its place must say so: wind and dip directions hold the same letters.
+        if is_typed(table.frame[name]) or not (placed or _HEMISPHERE.search(loose(name))):
             continue
         letters = np.array([(letter or "").upper() for letter in as_labels(table.frame[name])])
         for axis, (positive, negative) in enumerate(zip("EN", "WS", strict=True)):
@@ -174,9 +240,14 @@ def _apply_compass_columns(
 def _refuse_other_header(table: PointTable, rows: np.ndarray) -> None:
     """Files joined end to end, with their columns in different orders."""
     names = [loose(name) for name in table.frame.columns]
+    usual = [
+        {name, re.sub(r"\d$", "", name), "", *map(loose, (heading.unit, *heading.aliases))}
+        for name, heading in zip(names, table.records.all_headings(), strict=True)
+    ]
     for row in rows[:_ROWS_EXAMINED].tolist():
-        cells = [loose(cell) for cell in table.frame.iloc[row].tolist()]
-        if sum(cell in names for cell in cells) >= 2 and cells != names:
+        cells = [loose(cell or "") for cell in as_labels(table.frame.iloc[row].tolist())]
+        differing = any(cell not in known for cell, known in zip(cells, usual, strict=True))
+        if sum(cell in names for cell in cells) >= 2 and differing:
             raise InputError(
                 f"{table.name}, {table.describe_row(row)}: a second header starts a table with "
                 "other columns. Give all rows the same columns, under one header."

@@ -74,10 +74,7 @@ def place_points(table: PointTable, shapes: np.ndarray, notes: Notes) -> np.ndar
             f"{table.name} has {counted(int((counts > 1).sum()), 'MultiPoint')} with several "
             "points; each point becomes a row with that feature's attributes."
         )
-        records = table.records
-        table.records = records._replace(
-            frame=records.frame.iloc[rows], row_numbers=np.asarray(records.row_numbers)[rows]
-        )
+        table.records = table.records.take(rows)
         split = counts[rows] > 1
         shapes = shapes[rows]
         flat = np.isnan(places[:, 2])

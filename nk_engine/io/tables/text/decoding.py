@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import codecs
 import re
+from collections.abc import Iterable, Iterator
 
 from nk_engine.messages import InputError, Notes
 
@@ -17,10 +18,40 @@ _MARKS = (
 )
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp932", "gb18030", "cp949"]
 _SAMPLE = 1 << 16
+_LONGEST_ROW = 100
 _PADDING = re.compile(rb'(?<![0-9.,\0])\0{1,255}(?=[,;|"\s])')
 _STRAY_BYTES = {
     0xDC00 + byte: bytes([byte]).decode("cp1252", errors="replace") for byte in range(128, 256)
 }
+
+
+def in_blocks(
+    chunks: Iterable[bytes], encoding: str | None, name: str, notes: Notes
+) -> Iterator[bytes]:
+    """The text in blocks of whole rows, so that a large file is never held in one piece."""
+    chunks = iter(chunks)
+    held = next(chunks, b"")
+    if b"\0" in held[:_SAMPLE]:  # in UTF-16 and UTF-32 a line end is no single byte
+        held += b"".join(chunks)
+    for chunk in chunks:
+        cut = _end_of_row(held)
+        if cut:
+            yield to_utf8(held[:cut], encoding, name, notes)
+        held = held[cut:] + chunk
+    yield to_utf8(held, encoding, name, notes)
+
+
+def _end_of_row(data: bytes) -> int:
+    """The last line end that is not inside quotes, or 0 if there is none."""
+    end = b"\n" if b"\n" in data else b"\r"
+    last = cut = data.rfind(end, 0, len(data) - (end == b"\r")) + 1
+    quotes = data.count(b'"', 0, cut) if b'"' in data else 0
+    for _ in range(_LONGEST_ROW):
+        if quotes % 2 == 0:
+            return cut
+        earlier = data.rfind(end, 0, max(cut - 1, 0)) + 1
+        quotes, cut = quotes - data.count(b'"', earlier, cut), earlier
+    return last  # the odd quote is an inch sign
 
 
 def to_utf8(data: bytes, encoding: str | None, name: str, notes: Notes) -> bytes:

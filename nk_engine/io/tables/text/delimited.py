@@ -2,7 +2,11 @@
 
 from __future__ import annotations
 
+import re
 from collections import Counter
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import chain, islice
 
 import numpy as np
 import pandas as pd
@@ -11,45 +15,156 @@ import pyarrow.compute as pc
 
 from nk_engine.io.tables import header as headers
 from nk_engine.io.tables.column_names import axis_of
-from nk_engine.io.tables.point_table import Records
-from nk_engine.io.tables.sources import Source, read_bytes
-from nk_engine.io.tables.text.decoding import to_utf8
-from nk_engine.io.tables.text.dialect import Layout, find_layout, unwrapped
-from nk_engine.io.tables.text.splitting import column_of, split_aligned, split_ragged, split_regular
-from nk_engine.io.tables.values.number_columns import matching, text_series, to_numpy
+from nk_engine.io.tables.header_rows import filled_width, is_numeric
+from nk_engine.io.tables.records import Heading, Records
+from nk_engine.io.tables.sources import Source, opened, read_chunks
+from nk_engine.io.tables.text.column_store import ColumnStore
+from nk_engine.io.tables.text.decoding import in_blocks
+from nk_engine.io.tables.text.dialect import Layout, find_layout, is_wrapped, unwrapped
+from nk_engine.io.tables.text.ragged_rows import Tally, count_strays_above, from_ragged
+from nk_engine.io.tables.text.splitting import split_regular
+from nk_engine.io.tables.values.cell_text import is_blank
+from nk_engine.io.tables.values.number_columns import (
+    Style,
+    decimal_mark,
+    is_typed,
+    mark_of_table,
+    matching,
+    text_series,
+    to_numpy,
+)
 from nk_engine.messages import InputError, Notes
 from nk_engine.options.reading import WHITESPACE, ReadOptions
-from nk_engine.wording import counted
 
-_SURVEY_LINE = r"(?i)^(line|tie|trend|base)$"
 _MOST_COLUMNS = 16_384
 
 
-def read_delimited(source: Source, options: ReadOptions, notes: Notes) -> Records:
-    name = source.path.name
-    data = unwrapped(to_utf8(read_bytes(source), options.encoding, name, notes))
-    layout = find_layout(data, options, name)
-    headers.report(layout.header, layout.rows, name, notes)
-    start = 0
-    for _ in range(layout.skipped_lines):
-        start = data.find(b"\n", start) + 1 or len(data)
-    names = _names(layout, ".xyz" in (source.member or name).lower(), name, notes)
-    columns = split_regular(data, start, layout, len(names))
-    if columns is None:
-        columns, lines = _from_ragged(data[start:], layout, names, name, notes)
+def read_delimited(
+    source: Source, options: ReadOptions, notes: Notes, are_targets: bool = False
+) -> Records:
+    """The cells of a large survey are held as numbers where they are plain ones."""
+    tally, said = Tally(), Notes()
+    try:
+        records = _read(source, options, are_targets, tally, said)
+    except InputError:
+        if (spaced := _with_any_blanks(source, options, are_targets, tally)) is None:
+            for note in said:
+                notes.add(note)
+            raise
+        records, said = spaced
     else:
-        lines = np.arange(len(columns[0])) + layout.skipped_lines + 1
-    columns, lines = _without_fillers(columns, lines, names, name, notes)
+        records, said = _with_any_blanks(source, options, are_targets, tally) or (records, said)
+    for note in said:
+        notes.add(note)
+    return records
+
+
+def first_names(source: Source, options: ReadOptions) -> list[str]:
+    """The names in the header, without reading further."""
+    name = source.path.name
+    with opened(source) as stream:
+        head = next(in_blocks([stream.read(1 << 20), b""], options.encoding, name, Notes()))
+    return [each for each in find_layout(head, options, name).header.names if each]
+
+
+def _with_any_blanks(
+    source: Source, options: ReadOptions, are_targets: bool, first_try: Tally
+) -> tuple[Records, Notes] | None:
+    """A second reading, if tabs did not part all the cells and any run of blanks does."""
+    if not first_try.mixed_blanks or options.separator is not None:
+        return None
+    notes = Notes()
+    try:
+        records = _read(source, replace(options, separator=WHITESPACE), are_targets, Tally(), notes)
+    except InputError:
+        return None
+    notes.info(f"{source.path.name} mixes tabs and spaces; any run of them parts two cells.")
+    return None if records.set_aside else (records, notes)
+
+
+def _read(
+    source: Source, options: ReadOptions, are_targets: bool, tally: Tally, notes: Notes
+) -> Records:
+    name = source.path.name
+    blocks = in_blocks(read_chunks(source), options.encoding, name, notes)
+    first = list(islice(blocks, 2))
+    if is_wrapped(first[0]):
+        first, blocks = list(map(unwrapped, first)), map(unwrapped, blocks)
+    layout = find_layout(first[0], options, name)
+    above = headers.report(layout.header, layout.rows, name, notes)
+    names = _names(layout, ".xyz" in (source.member or name).lower(), name, notes)
+    header = layout.header
+    if not header.names:
+        count_strays_above(layout, tally)
+    if header.headings and len(names) > len(header.names):
+        header = header._replace(headings=[Heading(), *header.headings])
+    first[0] = b"".join(first[0].split(b"\n", layout.skipped_lines)[layout.skipped_lines :])
+    # Targets are written out again, and ids are matched, as they were spelt.
+    compact = len(first) > 1 and not are_targets and options.on is None
+    rest = chain((first.pop(0) for _ in range(len(first))), blocks)
+    stores, mark, numbers = [ColumnStore(None) for _ in names], None, []
+    for columns, lines in _rows(rest, layout, names, name, tally, are_targets):
+        if compact and not numbers:
+            mark = mark_of_table(pd.DataFrame(dict(enumerate(map(text_series, columns)))))
+            known = decimal_mark(Style(options.decimal, mark, layout.separator))
+            stores = [ColumnStore(known if each else None) for each in names]
+        for store, column in zip(stores, columns, strict=True):
+            store.add(column)
+        numbers.append(lines)
+    cells = [store.series() for store in stores]
+    pa.default_memory_pool().release_unused()
     # A separator at the end of every line makes a column with no name and no content.
-    kept = [
-        place
-        for place, column in enumerate(columns)
-        if names[place] or pc.any(pc.not_equal(pc.utf8_trim_whitespace(column), "")).as_py()
-    ]
+    kept = [at for at, each in enumerate(cells) if names[at] or _has_content(each)]
     names = headers.complete_names(names, len(names))
-    frame = pd.DataFrame({place: text_series(columns[place]) for place in kept})
-    frame = frame.set_axis([names[place] for place in kept], axis=1)
-    return Records(frame, "line", lines, separator=layout.separator, is_text=True)
+    frame = pd.DataFrame({at: cells[at] for at in kept}, copy=False)
+    frame.columns = [names[at] for at in kept]
+    return Records(
+        frame,
+        "line",
+        numbers[0].append(numbers[1:]) if numbers else pd.RangeIndex(0),
+        separator=layout.separator,
+        is_text=True,
+        headings=headers.kept_headings(header, kept),
+        header=layout.header_lines,
+        mark=mark,
+        set_aside=above + tally.report(len(frame), name, notes),
+        empty_rows=tally.lines("empty"),
+    )
+
+
+def _has_content(column: pd.Series) -> bool:
+    return is_typed(column) or bool((column.str.strip() != "").any())
+
+
+def _rows(
+    blocks: Iterator[bytes],
+    layout: Layout,
+    names: list[str],
+    name: str,
+    tally: Tally,
+    keep_short: bool,
+) -> Iterator[tuple[list[pa.Array], pd.Index]]:
+    """For each block its columns, and the line of each row."""
+    body = next(blocks)
+    for following in chain(blocks, [None]):
+        if following is None:
+            body = body.rstrip(b"\n")
+        count = body.count(b"\n") + (not body.endswith(b"\n"))
+        if body.strip():
+            columns = split_regular(body, layout, len(names), count)
+            if columns is None:
+                columns, lines = from_ragged(body, layout, names, name, tally, keep_short)
+            else:
+                lines = np.arange(count) + layout.skipped_lines + 1
+            columns, lines = _without_fillers(columns, lines, names, tally)
+            if len(lines):
+                unbroken = lines[-1] - lines[0] == len(lines) - 1
+                yield (
+                    columns,
+                    pd.RangeIndex(lines[0], lines[-1] + 1) if unbroken else pd.Index(lines),
+                )
+        layout = layout._replace(skipped_lines=layout.skipped_lines + count * bool(body))
+        body = following or b""
 
 
 def _names(layout: Layout, is_xyz: bool, name: str, notes: Notes) -> list[str]:
@@ -58,97 +173,68 @@ def _names(layout: Layout, is_xyz: bool, name: str, notes: Notes) -> list[str]:
     if max(map(len, [names, *body])) > _MOST_COLUMNS:
         raise InputError(f"{name} has over {_MOST_COLUMNS:,} columns. Give each point its own row.")
     if not names:
-        width = Counter(map(headers.filled_width, body)).most_common(1)[0][0]
-        return headers.invented_names(width, is_xyz, name, notes)
-    # R writes row numbers with no name above them. With commas, the extra cell could as well be
-    # the second half of a decimal number.
-    numbered = len(body) > 2 and all(
-        row[0] == str(number) and headers.filled_width(row) == len(names) + 1
-        for number, row in enumerate(body, start=1)
-    )
-    if numbered and layout.separator != "," and axis_of(names[0]):
-        notes.info(f"{name}: the first column has no name and is taken for row numbers.")
+        return headers.invented_names(_width(layout, body), is_xyz, name, notes)
+    if _has_row_names(layout, body):
+        notes.info(f"{name}: the first column has no name and is taken for the names of the rows.")
         return ["row", *names]
     return names
 
 
-def _from_ragged(
-    body: bytes, layout: Layout, names: list[str], name: str, notes: Notes
-) -> tuple[list[pa.Array], np.ndarray]:
-    rows, lines = split_ragged(body, layout, name)
-    width = len(names)
-    lengths = to_numpy(pc.list_value_length(rows))
-    cells = pc.utf8_trim_whitespace(rows.flatten())
-    filled = to_numpy(pc.not_equal(cells, ""))
-    starts = np.cumsum(lengths) - lengths
-    # For each row, the number of cells up to its last filled one.
-    used = np.maximum.reduceat(filled * np.arange(1, len(cells) + 1), starts) - starts
-    first = cells.take(starts)
-    remark = (used == 1) & (lengths < width)
-    if layout.separator == WHITESPACE:
-        remark |= matching(first, _SURVEY_LINE) & (lengths == 2)
-    for row in np.flatnonzero((used > 0) & ((lengths < width) | (used > width)) & ~remark).tolist():
-        texts = rows[row].as_py()
-        marked = headers.COMMENT.match(texts[0]) is not None
-        prose = layout.separator == WHITESPACE and not headers.is_data(texts)
-        remark[row] = (marked and not headers.is_data(texts)) or prose or texts[0].strip() == "#"
-    if remark.any():
-        notes.info(
-            f"{name}: skipped {counted(int(remark.sum()), 'line')} of remarks in or under the "
-            f"table (first at line {lines[remark][0]})."
-        )
-    keep = (used > 0) & ~remark
-    rows, lines, lengths, used = rows.filter(pa.array(keep)), lines[keep], lengths[keep], used[keep]
-    long, short = used > width, lengths < headers.filled_width(names)
-    if layout.separator == WHITESPACE and (long | short).any():
-        every = body.decode().split("\n")
-        texts = [every[line - layout.skipped_lines - 1] for line in lines]
-        aligned = split_aligned(layout.heading, texts, width)
-        if aligned is None:
-            row = int(np.argmax(long | short))
-            raise InputError(
-                f"{name}, line {lines[row]}: {counted(int(lengths[row]), 'value')} for {width} "
-                "columns, and spaces do not show which belongs where. Write NA for a missing "
-                "value and put quotes around text with spaces, or save the table as CSV."
-            )
-        rows = pa.array(aligned, type=pa.list_(pa.large_string()))
-    elif long.any():
-        row = int(np.argmax(long))
-        raise InputError(
-            f"{name}, line {lines[row]}: {used[row]} cells for {width} columns. Put quotes around "
-            f"any text or number that holds {layout.separator!r}, or name the extra column."
-        )
-    elif short.any():
-        notes.warn(
-            f"{name} has {counted(int(short.sum()), 'row')} with fewer cells than the header "
-            f"(first at line {lines[short][0]}); the last cells are taken as blank. Check that no "
-            "cell is missing in the middle and that the file is whole."
-        )
-    return [column_of(rows, place) for place in range(width)], lines
+def _width(layout: Layout, body: list[list[str]]) -> int:
+    """Of a table with no header. Words after the last number are one column."""
+    widths = Counter(map(filled_width, body))
+    rows = [row for row in layout.rows[layout.header.first_data :] if headers.is_data(row)]
+    if layout.separator == WHITESPACE and len(set(map(len, rows))) > 1:
+        ends = Counter(max(at for at, c in enumerate(r) if not at or is_numeric(c)) for r in body)
+        numbered = ends.most_common(1)[0][0] + 1
+        closing = [row[numbered] for row in rows if len(row) > numbered]
+        if closing and not any(is_numeric(cell) or is_blank(cell) for cell in closing):
+            return numbered + 1
+    return widths.most_common(1)[0][0]
+
+
+def _has_row_names(layout: Layout, body: list[list[str]]) -> bool:
+    """R writes the names of rows with no name above them.
+
+    The extra cell could as well be the last one, so more must speak for it than the count.
+    """
+    names, coordinates = layout.header.names, layout.header.coordinates
+    firsts = [row[0] for row in body]
+    fitting = all(len(row) == len(names) + 1 for row in body) and any(row[-1] for row in body)
+    if not fitting or len(set(firsts)) < max(len(firsts), 2):
+        return False
+    # With commas, it could be the second half of a decimal number.
+    if layout.separator == "," and not any("." in cell for row in body for cell in row):
+        return False
+    if any(not any(is_numeric(row[at]) for row in body) for at in coordinates):
+        return all(any(is_numeric(row[at + 1]) for row in body) for at in coordinates)
+    if not all(re.fullmatch(r"[0-9]{1,9}(\.[0-9]{1,3})?", cell) for cell in firsts):
+        return False
+    if layout.first_line.lstrip().startswith('"'):  # R quotes names and text, but no numbers
+        return layout.first_line.count('"') < 2 * len(body[0])
+    counting = all(map(str.isdigit, firsts)) and 1 in np.diff(sorted(map(int, firsts)))
+    return counting and 0 in coordinates
 
 
 def _without_fillers(
-    columns: list[pa.Array], lines: np.ndarray, names: list[str], name: str, notes: Notes
+    columns: list[pa.Array], lines: np.ndarray, names: list[str], tally: Tally
 ) -> tuple[list[pa.Array], np.ndarray]:
     """Without empty rows, comments, and the headers of files that were joined end to end."""
-    if _all_begin_like_numbers(columns[0]) and not names[0][:1].isdigit():
+    if not len(lines) or (_all_begin_like_numbers(columns[0]) and not names[0][:1].isdigit()):
         return columns, lines
     first = pc.utf8_trim_whitespace(columns[0])
     empty = _rows_where(pc.equal(first, ""), columns[1:], [""] * len(names))
-    repeated = np.setdiff1d(_rows_where(pc.equal(first, names[0]), columns[1:2], names[1:]), empty)
+    repeated = np.setdiff1d(_rows_where(pc.equal(first, names[0]), columns[1:], names[1:]), empty)
     commented = np.flatnonzero(to_numpy(pc.starts_with(first, "#")))
     # "#N/A" is a missing value and "#12" a sample's name, but "#" before a coordinate is a comment.
     pattern = r"^#+(\s.*|-?[0-9].*)?$" if axis_of(names[0]) else r"^#+(\s.*)?$"
     commented = commented[matching(first.take(commented), pattern)]
     if len(commented) == len(lines):
         commented = commented[:0]
-    for rows, noun in (repeated, "repeated header"), (commented, "comment line"):
-        if len(rows):
-            notes.info(
-                f"{name}: skipped {counted(len(rows), noun)} (first at line {lines[rows[0]]})."
-            )
     keep = np.ones(len(lines), dtype=bool)
-    keep[empty] = keep[repeated] = keep[commented] = False
+    for kind, rows in ("empty", empty), ("repeated", repeated), ("comment", commented):
+        tally.add(kind, lines[rows])
+        keep[rows] = False
     if keep.all():
         return columns, lines
     return [column.filter(pa.array(keep)) for column in columns], lines[keep]
@@ -163,5 +249,6 @@ def _rows_where(begins: pa.Array, columns: list[pa.Array], texts: list[str]) -> 
     rows = np.flatnonzero(to_numpy(begins))
     for column, text in zip(columns, texts, strict=False):
         if len(rows):
-            rows = rows[to_numpy(pc.equal(pc.utf8_trim_whitespace(column.take(rows)), text))]
+            cells = pc.replace_substring_regex(column.take(rows), r"\s+", " ")
+            rows = rows[to_numpy(pc.equal(pc.utf8_trim_whitespace(cells), text))]
     return rows

@@ -6,15 +6,9 @@ import csv
 import re
 from typing import NamedTuple
 
-from nk_engine.io.tables.header import (
-    COMMENT,
-    HEAD_ROWS,
-    Header,
-    filled_width,
-    find_header,
-    is_data,
-    is_numeric,
-)
+from nk_engine.io.tables.header import HEAD_ROWS, Header, describe, find_header, is_data
+from nk_engine.io.tables.header_rows import COMMENT, filled_width, is_numeric
+from nk_engine.io.tables.records import Heading
 from nk_engine.io.tables.values.cell_text import WKT
 from nk_engine.messages import InputError
 from nk_engine.options.reading import WHITESPACE, ReadOptions
@@ -39,17 +33,22 @@ class Layout(NamedTuple):
     """How many lines come before the data."""
     heading: str = ""
     """The line of names, as it stands in the file."""
+    header_lines: str | None = None
+    first_line: str = ""
+    """The first line of data, as it stands in the file."""
 
 
 def split_words(line: str) -> list[str]:
     return [word or inside for inside, word in _WORD.findall(line)] if '"' in line else line.split()
 
 
-def unwrapped(data: bytes) -> bytes:
+def is_wrapped(data: bytes) -> bool:
     """A CSV saved by a spreadsheet that did not split it has each line in quotes, as one cell."""
     first = data[:_HEAD_BYTES].split(b"\n", 3)[:3] if data.startswith(b'"') else []
-    if len(first) < 3 or not all(_WRAPPED_LINE.fullmatch(line) for line in first):
-        return data
+    return len(first) == 3 and all(map(_WRAPPED_LINE.fullmatch, first))
+
+
+def unwrapped(data: bytes) -> bytes:
     return _WRAPPED_LINE.sub(lambda line: line[1].replace(b'""', b'"'), data)
 
 
@@ -68,7 +67,7 @@ def find_layout(data: bytes, options: ReadOptions, name: str) -> Layout:
             layout = _layout_with(separator, lines, options)
             if layout is not None:
                 layouts.append(layout)
-                if layout.header.recognised and _score(layout)[1]:
+                if layout.header.coordinates and _score(layout)[1]:
                     return layout
     if not layouts:
         first = next((line for line in lines if line.strip()), "")
@@ -91,21 +90,36 @@ def _score(layout: Layout) -> tuple[bool, bool, bool, float]:
     worded = not all(is_numeric(cell) for row in body for cell in row)
     weight = 0.6 if layout.separator == WHITESPACE and worded else 1.0
     fits = 2 * len(fitting) > len(body)
-    return header.recognised, fits, fits and bool(header.names), digits * weight
+    return (
+        bool(header.coordinates) or header.keyed,
+        fits,
+        fits and bool(header.names),
+        digits * weight,
+    )
 
 
 def _layout_with(separator: str, lines: list[str], options: ReadOptions) -> Layout | None:
     single = re.compile(rf"'[^']*'{re.escape(separator)} ?'[^']*'")
     quote = "'" if separator != WHITESPACE and any(map(single.match, lines[:20])) else '"'
     rows, ends = _rows(separator, quote, lines)
-    header = find_header(rows, options)
+    header = find_header(rows, options, spaced=separator == WHITESPACE)
     if header is None:
         return None
+    above = header.row - 1
+    if not header.names and above >= 0 and lines[header.row].startswith('"'):
+        # R's write.table quotes the names, and has none for its first column.
+        count = len(rows[header.row]) - 1
+        if len(rows[above]) == count > 1 and lines[above].count('"') == 2 * count:
+            header = Header(rows[above], above, header.row)
     heading = ""
     if separator == WHITESPACE and header.names:
         heading = re.sub("^[#/%!]+", lambda sign: " " * len(sign[0]), lines[header.row])
-        header = header._replace(names=_names_with_spaces(header, rows, heading))
-    return Layout(separator, quote, header, rows, [0, *ends][header.first_data], heading)
+        names = _names_with_spaces(header, rows, heading)
+        if names != header.names:
+            header = header._replace(names=names, headings=())
+    skipped, where = [0, *ends][header.first_data], describe(header, "line", ends)
+    first = next((line for line in lines[skipped:] if line.strip()), "")
+    return Layout(separator, quote, header, rows, skipped, heading, where, first)
 
 
 def _rows(separator: str, quote: str, lines: list[str]) -> tuple[list[list[str]], list[int]]:
@@ -165,6 +179,8 @@ def _gslib(lines: list[str]) -> Layout | None:
     first = next((line for line in lines[2 + count :] if line.strip()), "")
     if len(first.replace(",", " ").split()) < count or is_data(names[0].split()):
         return None
-    names = [re.split(r"\s{2,}|\t", name)[0] for name in names]  # Geo-EAS adds a unit
+    parts = [re.split(r"\s{2,}|\t", name) for name in names]  # Geo-EAS adds a unit
+    headings = [Heading(" ".join(each[1:])) for each in parts]
+    header = Header([each[0] for each in parts], 0, 2 + count, headings=headings)
     separator = "," if len(first.split(",")) == count else WHITESPACE
-    return Layout(separator, '"', Header(names, 0, 2 + count), [], 2 + count)
+    return Layout(separator, '"', header, [], 2 + count, header_lines=f"lines 3 to {2 + count}")

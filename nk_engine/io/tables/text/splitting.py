@@ -22,21 +22,16 @@ _BATCH = 50_000
 _TWO_NUMBERS = re.compile(r"[-+0-9.,]+ [-+0-9., ]+")
 
 
-def split_regular(data: bytes, start: int, layout: Layout, width: int) -> list[pa.Array] | None:
-    """The columns, if every line is one row of `width` cells. This is the fast path."""
+def split_regular(data: bytes, layout: Layout, width: int, lines: int) -> list[pa.Array] | None:
+    """The columns, if each of the `lines` is one row of `width` cells. This is the fast path."""
     if layout.separator == WHITESPACE:
         return None
-    if data.find(layout.quote.encode(), start) >= 0 and (
-        data.find(f"{layout.separator} {layout.quote}".encode(), start) >= 0
-    ):
+    if layout.quote.encode() in data and f"{layout.separator} {layout.quote}".encode() in data:
         return None
-    end = len(data)
-    while end > start and data[end - 1] == ord("\n"):
-        end -= 1
     names = [str(place) for place in range(width)]
     try:
         table = pyarrow.csv.read_csv(
-            pa.BufferReader(pa.py_buffer(data)[start : end + 1]),
+            pa.BufferReader(data),
             pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=1 << 22),
             pyarrow.csv.ParseOptions(delimiter=layout.separator, quote_char=layout.quote),
             pyarrow.csv.ConvertOptions(
@@ -45,17 +40,19 @@ def split_regular(data: bytes, start: int, layout: Layout, width: int) -> list[p
         )
     except pa.ArrowInvalid:
         return None
-    return table.columns if table.num_rows == data.count(b"\n", start, end) + 1 else None
+    return table.columns if table.num_rows == lines else None
 
 
 def split_ragged(body: bytes, layout: Layout, name: str) -> tuple[pa.Array, np.ndarray]:
     """A list of cells for each row, and its line number."""
-    first_line = layout.skipped_lines + 1
+    first_line, body = layout.skipped_lines + 1, body.removesuffix(b"\n")
     if layout.quote.encode() not in body:
         whole = pa.array([body], type=pa.large_binary()).cast(pa.large_string())
         lines = pc.split_pattern(whole, "\n").flatten()
-        if layout.separator == WHITESPACE:
+        if layout.separator == WHITESPACE and body.isascii():
             rows = pc.ascii_split_whitespace(pc.ascii_trim_whitespace(lines))
+        elif layout.separator == WHITESPACE:
+            rows = pc.utf8_split_whitespace(pc.utf8_trim_whitespace(lines))
         else:
             rows = pc.split_pattern(lines, layout.separator)
         return rows, np.arange(first_line, first_line + len(rows))

@@ -17,6 +17,7 @@ class Kind(IntEnum):
     GARBLED = 5  # digits, but no number: "1O.5", "5-10"
     INFINITE = 6
     NODATA = 7
+    REJECTED = 8  # by the laboratory: "2.5 R"
 
 
 class Cell(NamedTuple):
@@ -34,8 +35,9 @@ _BLANK = re.compile(
     re.IGNORECASE,
 )
 _BELOW = re.compile(
-    r"b\.?d\.?l?\.?|<? ?(?:lod|loq|lld|lor|mdl)|< ?(?:dl|d\.l\.|rl|ld|lq)?|blod|bloq|bld|tr\.?"
-    r"|trace|not detected|non-?detect|below (?:detection(?: limit)?|lod|dl)",
+    r"b\.?d\.?l?\.?|lod|loq|lld|lor|mdl|< ?(?:[^\W\d_]\.? ?){0,20}|blo[dq]|bl[dq]|b[qr]l|tr\.?"
+    r"|traces?|not detected|undetected|non[- ]?detect(?:ed)?|n\.n\.|不検出|未检出"
+    r"|below (?:(?:detection|reporting)(?: limit)?|lo[dqr]|m?dl)",
     re.IGNORECASE,
 )
 _INFINITE = re.compile(r"[+-]?(?:inf|infinity|∞|1\.#inf0*)", re.IGNORECASE)

@@ -97,7 +97,7 @@ def read_cells(column: pd.Series, style: Style | None = None) -> Cells:
         return _from_floats(column.to_numpy(dtype=np.float64, na_value=np.nan, copy=True))
     if isinstance(column.dtype, pd.StringDtype):
         text = as_text(column)
-        if style is not None and _points_are_decimal(style):
+        if style is not None and decimal_mark(style) == ".":
             try:
                 return _from_floats(to_numpy(text.cast(pa.float64())).copy())
             except pa.ArrowInvalid:
@@ -119,9 +119,9 @@ def _is_real(cell: object) -> bool:
     return isinstance(cell, float | numbers.Real | Decimal)
 
 
-def _points_are_decimal(style: Style) -> bool:
-    mark = style.given or style.elsewhere
-    return mark == "." or (mark is None and style.separator == ",")
+def decimal_mark(style: Style) -> str | None:
+    """The mark that a column has unless its own cells prove the other."""
+    return style.given or style.elsewhere or ("." if style.separator == "," else None)
 
 
 def _from_floats(values: np.ndarray) -> Cells:

@@ -4,9 +4,7 @@ from __future__ import annotations
 
 import re
 
-import numpy as np
-
-from nk_engine.io.tables.point_table import Records
+from nk_engine.io.tables.records import Records
 from nk_engine.io.tables.values.number_columns import is_typed
 from nk_engine.messages import Notes
 from nk_engine.wording import listed
@@ -33,7 +31,7 @@ def without_summary_rows(records: Records, name: str, notes: Notes) -> Records:
         labels = cells[len(cells) - count :]
         # A word that also stands higher in its column is a class, or a person called Max.
         if 0 < count < len(cells) and not frame.iloc[:-count, place].isin(labels).any():
-            numbers = np.asarray(records.row_numbers)
+            numbers = records.row_numbers
             notes.warn(
                 f"{name}: left out the summary under the table ({listed(labels)}, from "
                 f"{records.row_word} {numbers[-count]})."

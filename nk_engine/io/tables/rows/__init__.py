@@ -1,0 +1,1 @@
+"""Which rows make the survey: joined, filtered, and looked over for repeats."""

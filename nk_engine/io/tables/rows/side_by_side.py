@@ -1,0 +1,141 @@
+"""Two tables on one sheet, whose rows have nothing to do with their neighbours."""
+
+from __future__ import annotations
+
+import re
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+
+from nk_engine.io.tables.column_names import axis_of, coordinate_pairs, loose, with_unique_names
+from nk_engine.io.tables.records import Records
+from nk_engine.io.tables.rows.joining import Side, joined
+from nk_engine.io.tables.values.class_labels import as_labels
+from nk_engine.io.tables.values.number_columns import is_typed, read_cells
+from nk_engine.messages import InputError, Notes
+from nk_engine.options.reading import ReadOptions
+from nk_engine.wording import listed, quoted
+
+_ID = re.compile(
+    r"(?:(well|bore(?:hole)?|hole|bh|sample|site|station|stn|point|plot|loc(?:ation)?|probe|pozo"
+    r"|muestra|puits|brunnen|messstelle)[-.]?(?:id|no|nr|num(?:ber)?|name|code|#)?|id|name|code)\.?"
+)
+_ROWS_COMPARED = 20_000
+_CURE = "Put each table on a sheet or in a file of its own, and use --join and --on."
+
+
+def with_tables_joined(records: Records, name: str, options: ReadOptions, notes: Notes) -> Records:
+    """The records as they are, unless two columns of ids show that they are two tables."""
+    names = list(records.frame.columns)
+    gaps = [at for at, heading in enumerate(records.headings) if heading.after_gap]
+    _refuse_panels(records.frame, name, options, notes)
+    keys = _disagreeing_ids(records.frame, gaps)
+    if keys is None:
+        _warn_of_lengths(records, gaps, name, notes)
+        return records
+    first, second = keys
+    found = (
+        f"{name} holds tables side by side: {quoted(names[first])} and {quoted(names[second])} "
+        "name different samples in the same row"
+    )
+    cuts = [at for at in gaps if first < at <= second] or ([second] if first == 0 else [])
+    if len(cuts) != 1:
+        raise InputError(f"{found}. {_CURE}")
+    sides = []
+    for side, key, places in (
+        ("left", first, range(cuts[0])),
+        ("right", second, range(cuts[0], len(names))),
+    ):
+        part = records.with_columns(list(places))
+        part = part.take(np.flatnonzero(_filled_rows(part.frame)))
+        inner = [at - places[0] for at in gaps if at in places[1:]]
+        if _disagreeing_ids(part.frame, inner):
+            raise InputError(f"{found}, and there is a third table. {_CURE}")
+        part = part._replace(frame=with_unique_names(part.frame, name, notes))
+        sides.append(Side(part, f"the {side} table of {name}", part.frame.columns[key - places[0]]))
+    sides.sort(key=lambda side: not (side.has_positions or side.find(options.x or "")))
+    said = Notes()
+    try:
+        result = joined(sides[0], sides[1], options.decimal, said)
+    except InputError:
+        raise InputError(f"{found}, and the ids do not pair them. {_CURE}") from None
+    notes.warn(f"{found}. They are joined by these ids.")
+    for note in said:
+        notes.add(note)
+    unplaced = ~sides[1].records.row_numbers.isin(result.joined[-1].row_numbers)
+    return result._replace(set_aside=result.set_aside + int(unplaced.sum()))
+
+
+def _labels(frame: pd.DataFrame, at: int) -> pd.Series:
+    return pd.Series(as_labels(frame.iloc[:_ROWS_COMPARED, at]), dtype=object)
+
+
+def _filled_rows(frame: pd.DataFrame) -> np.ndarray:
+    return (frame.notna() & (frame != "")).any(axis=1).to_numpy(dtype=bool)
+
+
+def _disagreeing_ids(frame: pd.DataFrame, gaps: list[int]) -> tuple[int, int] | None:
+    names = [re.sub(r"[._]\d$", "", str(name)) for name in frame.columns]
+    found = [_ID.fullmatch(loose(name)) for name in names]
+    stems = [(f[1] or f[0]) if f else loose(n) for f, n in zip(found, names, strict=True)]
+    opening = {0, *gaps} if gaps else set()
+    places = [at for at, s in enumerate(stems) if found[at] or at in opening or stems.count(s) > 1]
+    for first, second in combinations(places[:60], 2):
+        parted, alike = any(first < at <= second for at in gaps), stems[first] == stems[second]
+        if not (parted or alike):
+            continue
+        head = [frame.iloc[:100, at] for at in (first, second)]
+        worded = all(not is_typed(each) and read_cells(each).mostly_text() for each in head)
+        same_name = bool(found[first]) and loose(names[first]) == loose(names[second])
+        if not (worded or same_name or (parted and alike and found[first])):
+            continue
+        one, other = _labels(frame, first), _labels(frame, second)
+        both = one.notna() & other.notna()
+        if (one[both] == other[both]).all():
+            continue
+        one, other = one.dropna(), other.dropna()
+        if max(each.nunique() / len(each) for each in (one, other)) < 0.8:
+            continue  # classes or units, and no ids
+        shared = len(set(one) & set(other))
+        if 2 * shared >= min(one.nunique(), other.nunique()):
+            return first, second
+        if parted and same_name and len(one) != len(other):
+            return first, second
+    return None
+
+
+def _refuse_panels(frame: pd.DataFrame, name: str, options: ReadOptions, notes: Notes) -> None:
+    """A long table folded to fit a page, or a table for each variable, repeats the coordinates."""
+    names = list(frame.columns)
+    repeated = [
+        [at for at, other in enumerate(names) if other == title]
+        for title in dict.fromkeys(names)
+        if names.count(title) > 1 and axis_of(title) and coordinate_pairs(names)
+    ]
+    differing = [
+        names[places[0]]
+        for places in repeated
+        if not all(_labels(frame, at).equals(_labels(frame, places[0])) for at in places)
+    ]
+    if len(differing) < 2:
+        return
+    found = f"{name} holds tables side by side, each with its own {listed(differing)}"
+    if options.x is None:
+        raise InputError(f"{found}. Put them under one another, or each in a file of its own.")
+    notes.warn(f"{found}. Check that --x, --y and --value are of one table.")
+
+
+def _warn_of_lengths(records: Records, gaps: list[int], name: str, notes: Notes) -> None:
+    frame = records.frame
+    for cut in gaps[:20]:
+        filled = [_filled_rows(part) for part in (frame.iloc[:, :cut], frame.iloc[:, cut:])]
+        ends = sorted(len(rows) - int(np.argmax(rows[::-1])) for rows in filled)
+        if min(cut, frame.shape[1] - cut) > 1 and ends[0] < 0.9 * ends[1]:
+            notes.warn(
+                f"{name} may hold tables side by side: the columns from "
+                f"{quoted(frame.columns[cut])} on stand apart, and one side ends at "
+                f"{records.row_word} {records.row_numbers[ends[0] - 1]}, long before the other. "
+                f"Each row is read as one point. If that is wrong: {_CURE.lower()}"
+            )
+            return
