@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import json
 import re
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, Callable, NamedTuple, Sequence
 
 from ..problems import Problem
-from . import location, process
+from ..translation import tr
+from . import location, process, warm
 
 _DAMAGED = re.compile(r"No module named|^\S*(Import|ModuleNotFound)Error|^Fatal Python error", re.M)
 _UNKNOWN_WORDS = re.compile(r"No such (option|command)")
@@ -51,16 +53,16 @@ def run_engine(
             if on_event is not None:
                 on_event(event)
 
-    command = [engine.python, "-m", "nk_engine", *words, "--progress=json"]
+    words = [*words, "--progress=json"]
     try:
-        finished = process.run(command, folder, cancelled, hear, environment)
+        finished = warm.run(engine.python, words, folder, cancelled, hear, environment or {})
     except OSError as error:
         raise _unusable(engine, error.strerror or str(error)) from None
     last = {event["event"]: event for event in events}
     if finished.status == 0:
         printed = _as_object("\n".join(finished.output))
         if "done" not in last and not printed:
-            raise _unusable(engine, "it gave no answer")
+            raise _unusable(engine, tr("it gave no answer"))
         return Answer(last.get("done", {}).get("summary", {}), printed, events)
     if finished.status == 2 and "error" in last:
         raise Refusal(last["error"]["message"], events)
@@ -68,37 +70,54 @@ def run_engine(
     raise _failure(engine, finished._replace(errors=said))
 
 
+def warm_up(engine: location.Engine) -> None:
+    """Have the engine load its libraries while the user chooses. It is cheap to call again."""
+    if engine.state == "ready":
+        with suppress(OSError):  # The first run will say what is wrong.
+            warm.start(engine.python)
+
+
+def shut_down() -> None:
+    """End the engine that is waiting. One that is at work ends with its run."""
+    warm.stop()
+
+
 def _failure(engine: location.Engine, finished: process.Finished) -> Problem:
     said, status = "\n".join(finished.errors), finished.status
     if _DAMAGED.search(said):
         return _unusable(engine, finished.last_words())
     if _UNKNOWN_WORDS.search(said):
-        return _unusable(engine, "its engine is older than the plugin")
+        return _unusable(engine, tr("its engine is older than the plugin"))
     if status == 2:
         return Refusal(finished.last_words())
     if "Traceback" in said:
-        return Problem(
+        message = tr(
             "The engine failed unexpectedly, and nothing was written. This is a fault in the "
-            f"software; if you report it, include these lines:\n{finished.last_words(12)}"
+            "software; if you report it, include these lines:"
         )
-    return Problem(
-        f"The engine was stopped from outside or crashed (status {status}), and nothing was "
+        return Problem(f"{message}\n{finished.last_words(12)}")
+    message = tr(
+        "The engine was stopped from outside or crashed (status {status}), and nothing was "
         "written. The usual cause is a lack of memory: close other programs, or use fewer "
-        f"“Processor cores”, and run again. {finished.last_words()}".strip()
+        "“Processor cores”, and run again."
     )
+    return Problem(f"{message.format(status=status)} {finished.last_words()}".strip())
 
 
 def _unusable(engine: location.Engine, why: str) -> Problem:
     if engine.named_by:
         source = location.bundled_source()
-        what = "the project's folder" if source is None else f"'{source}'"
+        what = tr("the project's folder") if source is None else f"'{source}'"
         return Problem(
-            f"{engine.named_by} names '{engine.python}', which cannot run the Kriging engine "
-            f"({why}). Install {what} into that Python with pip, or clear the name so that the "
-            "plugin uses an engine of its own."
+            tr(
+                "{setting} names '{python}', which cannot run the Kriging engine ({why}). Install "
+                "{what} into that Python with pip, or clear the name so that the plugin uses an "
+                "engine of its own."
+            ).format(setting=engine.named_by, python=engine.python, why=why, what=what)
         )
     location.mark_broken()
-    return Problem(f"The Kriging engine is damaged ({why}). {location.HOW_TO_SET_UP}")
+    message = tr("The Kriging engine is damaged ({why}).").format(why=why)
+    return Problem(f"{message} {location.HOW_TO_SET_UP}")
 
 
 def _as_object(text: str) -> dict[str, Any]:

@@ -6,11 +6,13 @@ import os
 import shutil
 import sys
 from pathlib import Path
-from typing import Callable
 
+from ..translation import tr
 from . import process
+from .steps import Steps, Unfit
 
 OLDEST = (3, 10)
+FETCH_LABEL = tr("Download Python if none is suitable")
 # Libraries publish wheels for the newest Python last, so it is not the first choice.
 _MINORS = (13, 12, 11, 10, 14, 15)
 _PROBE = f"""
@@ -33,7 +35,8 @@ def candidates() -> list[str]:
     places = [prefix / "python.exe", prefix / "bin" / "python3"]
     names = [*(f"python3.{minor}" for minor in _MINORS), "python3", "python"]
     if sys.platform == "darwin":
-        places += [beside / "python", beside / "bin" / "python3"]
+        own = f"python3.{sys.version_info[1]}"
+        places += [beside / "python", beside / "bin" / "python3", beside / own]
         # A program started from the Finder has none of these on its PATH.
         framework = Path("/Library/Frameworks/Python.framework/Versions")
         for minor in _MINORS:
@@ -48,31 +51,46 @@ def candidates() -> list[str]:
         places += [root / f"Python3{minor}" / "python.exe" for minor in _MINORS for root in roots]
     found = [str(place) for place in places if place.is_absolute() and os.path.isfile(place)]
     found += [path for path in map(shutil.which, names) if path]
+    if sys.platform == "darwin":
+        # Apple's is too old, and starting it may open an offer to install developer tools.
+        found = [path for path in found if path != "/usr/bin/python3"]
     distinct: dict[str, str] = {}
     for path in found:
         distinct.setdefault(os.path.realpath(path), path)
     return list(distinct.values())
 
 
-def objection(python: str, folder: Path, cancelled: Callable[[], bool]) -> str | None:
-    """Why `python` cannot serve, or None if it can."""
+def ways_to_start() -> list[dict[str, str]]:
+    """The variables that a Python may need. In some macOS bundles it finds no library alone."""
+    return [{}, {"PYTHONHOME": os.environ.get("PYTHONHOME") or sys.base_prefix}]
+
+
+def probe(steps: Steps, python: str) -> None:
+    """Raises `Unfit` if `python` cannot serve."""
+    command = [python, "-c", _PROBE]
     try:
-        finished = process.run([python, "-c", _PROBE], folder, cancelled, timeout=30)
+        finished = process.run(command, steps.folder, steps.feedback.isCanceled, timeout=30)
     except OSError as error:
-        return f"it does not start ({error.strerror or error})"
-    return None if finished.status == 0 else finished.last_words() or "it does not run"
+        raise Unfit(tr("it does not start ({why})").format(why=error.strerror or error)) from None
+    if any("'encodings'" in line or "import encodings" in line for line in finished.errors):
+        raise Unfit(tr("it cannot find its own library outside QGIS"))
+    if finished.status != 0:
+        raise Unfit(finished.last_words() or tr("it does not run"))
 
 
-def none_fits(objections: dict[str, str]) -> str:
+def none_fits(objections: dict[str, str], offer_download: bool) -> str:
     if sys.platform in ("win32", "darwin"):
-        cure = "Install 64-bit Python 3.12 from python.org with its default choices"
+        cure = tr("Install 64-bit Python 3.13 from python.org with its default choices")
     elif any("ensurepip" in each or "venv" in each for each in objections.values()):
-        cure = "Install the system package python3-venv (sudo apt install python3-venv)"
+        cure = tr("Install the system package python3-venv (sudo apt install python3-venv)")
     else:
-        cure = "Install a newer Python and its venv module with the system's package manager"
-    tried = "".join(f"\n• {python}: {why}" for python, why in objections.items())
-    return (
-        f"The engine needs a working Python {OLDEST[0]}.{OLDEST[1]} or later, and none was found. "
-        f"{cure}, then set up again. QGIS's own Python stays as it is. If you have one in an "
-        f"unusual place, name it in the algorithm “Set up the engine”.{tried}"
-    )
+        cure = tr("Install a newer Python and its venv module with the system's package manager")
+    message = tr(
+        "The engine needs a working Python {version} or later, and none was found. {cure}, then "
+        "set up again. QGIS's own Python stays as it is. If you have one in an unusual place, "
+        "name it in the algorithm “Set up the engine”."
+    ).format(version=f"{OLDEST[0]}.{OLDEST[1]}", cure=cure)
+    if offer_download:
+        offer = tr("Or set up again with “{label}” (FETCH_PYTHON) ticked.")
+        message += " " + offer.format(label=FETCH_LABEL)
+    return message + "".join(f"\n• {python}: {why}" for python, why in objections.items())

@@ -14,20 +14,23 @@ from typing import Any, NamedTuple
 from qgis.core import QgsApplication, QgsSettings
 
 from ..problems import Problem
+from ..translation import tr
 
 VARIABLE = "NKRIGE_PYTHON"
 SETTING = "NESTEDKRIGING_PYTHON"
 SETTING_KEY = f"Processing/Configuration/{SETTING}"
-SETTING_LABEL = "Python that has the engine"
-HOW_TO_SET_UP = (
+SETTING_LABEL = tr("Python that has the engine")
+HOW_TO_SET_UP = tr(
     "Open Raster ▸ Nested Kriging and press the button at its top, or run the algorithm "
     "“Set up the engine” (nestedkriging:setup)."
 )
 _PLUGIN = Path(__file__).resolve().parents[1]
 _STATES = {
-    "missing": "The Kriging engine is not set up yet.",
-    "outdated": "The Kriging engine belongs to another version of the plugin, and needs an update.",
-    "broken": "The Kriging engine is damaged, and needs a repair.",
+    "missing": tr("The Kriging engine is not set up yet."),
+    "outdated": tr(
+        "The Kriging engine belongs to another version of the plugin, and needs an update."
+    ),
+    "broken": tr("The Kriging engine is damaged, and needs a repair."),
 }
 
 
@@ -41,13 +44,15 @@ class Engine(NamedTuple):
     @property
     def trouble(self) -> str:
         if self.named_by:
-            return f"{self.named_by} names '{self.python}', but there is no such program."
+            return tr("{setting} names '{python}', but there is no such program.").format(
+                setting=self.named_by, python=self.python
+            )
         return _STATES[self.state]
 
     @property
     def cure(self) -> str:
         if self.named_by:
-            return "Correct it, or clear it so that the plugin uses an engine of its own."
+            return tr("Correct it, or clear it so that the plugin uses an engine of its own.")
         return HOW_TO_SET_UP
 
     def require(self) -> Engine:
@@ -57,10 +62,10 @@ class Engine(NamedTuple):
 
 
 def find_engine() -> Engine:
-    setting = f"The setting “{SETTING_LABEL}” (Settings ▸ Options ▸ Processing ▸ Providers)"
+    setting = tr("The setting “{label}” (Settings ▸ Options ▸ Processing ▸ Providers)")
     for named_by, given in (
-        (f"The variable {VARIABLE}", os.environ.get(VARIABLE)),
-        (setting, QgsSettings().value(SETTING_KEY, "", type=str)),
+        (tr("The variable {name}").format(name=VARIABLE), os.environ.get(VARIABLE)),
+        (setting.format(label=SETTING_LABEL), QgsSettings().value(SETTING_KEY, "", type=str)),
     ):
         if given and given.strip():
             found = program(given)
@@ -93,6 +98,22 @@ def home() -> Path:
 
 def python_in(environment: Path) -> str:
     return str(environment / ("Scripts/python.exe" if sys.platform == "win32" else "bin/python"))
+
+
+def fetched_folder() -> Path:
+    return home() / "python"
+
+
+def fetched_pythons() -> list[str]:
+    """Those that a set-up has downloaded. uv also links to each under a shorter name."""
+    inside = "python.exe" if sys.platform == "win32" else "bin/python3"
+    return sorted(map(str, fetched_folder().glob(f"cpython-3.*.*-*/{inside}")), reverse=True)
+
+
+def manual(page: str = "qgis") -> Path | None:
+    """A page of the manual: the zip's, or in a checkout its source."""
+    shipped = _PLUGIN / "manual" / f"{page}.html"
+    return shipped if shipped.is_file() else bundled(f"docs/{page}.md")
 
 
 def bundled(name: str) -> Path | None:

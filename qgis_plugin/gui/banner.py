@@ -8,18 +8,27 @@ from typing import Any
 from qgis.core import QgsProject, QgsRasterLayer, QgsVectorLayer
 from qgis.PyQt.QtCore import pyqtSignal
 from qgis.PyQt.QtGui import QColor
-from qgis.PyQt.QtWidgets import QFrame, QHBoxLayout, QMessageBox, QPushButton
+from qgis.PyQt.QtWidgets import QCheckBox, QFrame, QHBoxLayout, QMessageBox, QPushButton
 
-from ..algorithms.set_up import WHAT_IT_DOES
+from ..algorithms.set_up import FETCH_PYTHON, WHAT_IT_DOES
 from ..engine import location
+from ..engine.interpreters import FETCH_LABEL
 from ..problems import Problem
+from ..translation import tr
 from .widgets import plain_label
 
-_VERBS = {"missing": "Set up", "outdated": "Update", "broken": "Repair"}
+# The button and the question, for each state of the engine.
+_OFFERS = {
+    "missing": (tr("Set up the engine…"), tr("Set up the Kriging engine now?")),
+    "outdated": (tr("Update the engine…"), tr("Update the Kriging engine now?")),
+    "broken": (tr("Repair the engine…"), tr("Repair the Kriging engine now?")),
+}
 _SAMPLES = ("dem.tif", "geology.gpkg", "boundary.gpkg", "survey.gpkg")  # From the bottom up.
 
 
 class Banner(QFrame):
+    """`set_up_parameters` holds what the user agreed to, once `set_up_wanted` is emitted."""
+
     set_up_wanted = pyqtSignal()
     samples_wanted = pyqtSignal()
 
@@ -34,17 +43,18 @@ class Banner(QFrame):
         layout.addWidget(self.text, 1)
         layout.addWidget(self.button)
         self._state = "ready"
+        self.set_up_parameters: dict[str, Any] = {}
         self.button.clicked.connect(self._pressed)
 
     def show_for(self, engine: location.Engine, has_points: bool) -> None:
         self._state = engine.state
         if engine.state == "ready":
-            self.text.setText("Add a point layer to the project, or try the synthetic samples.")
-            self.button.setText("Add sample layers")
+            self.text.setText(tr("Add a point layer to the project, or try the synthetic samples."))
+            self.button.setText(tr("Add sample layers"))
             self.button.setVisible(location.bundled("sample_layers") is not None)
         else:
             self.text.setText(engine.trouble + f" {engine.cure}" * bool(engine.named_by))
-            self.button.setText(f"{_VERBS[engine.state]} the engine…")
+            self.button.setText(_OFFERS[engine.state][0])
             self.button.setVisible(not engine.named_by)
         self.setVisible(engine.state != "ready" or not has_points)
 
@@ -52,11 +62,22 @@ class Banner(QFrame):
         if self._state == "ready":
             self.samples_wanted.emit()
             return
-        question = (
-            f"{_VERBS[self._state]} the Kriging engine now?\n\n{WHAT_IT_DOES}\n\n"
-            f"To remove it later, delete the folder {location.home()}"
+        removal = tr("To remove it later, delete the folder {path}").format(path=location.home())
+        buttons = QMessageBox.StandardButton
+        question = QMessageBox(
+            QMessageBox.Icon.Question,
+            "Nested Kriging",
+            "\n\n".join([_OFFERS[self._state][1], WHAT_IT_DOES, removal, FETCH_PYTHON.help]),
+            buttons.Yes | buttons.No,
+            self,
         )
-        if QMessageBox.question(self, "Nested Kriging", question) == QMessageBox.StandardButton.Yes:
+        fetch = QCheckBox(FETCH_LABEL, question)
+        fetch.setChecked(True)
+        question.setCheckBox(fetch)
+        agreed = question.exec() == buttons.Yes
+        self.set_up_parameters = {FETCH_PYTHON.name: agreed and fetch.isChecked()}
+        question.deleteLater()
+        if agreed:
             self.set_up_wanted.emit()
 
 
@@ -70,7 +91,8 @@ def add_sample_layers() -> None:
             if source is not None and not path.exists():
                 shutil.copy(source / name, path)
         except OSError as error:
-            raise Problem(f"'{path}' cannot be written: {error.strerror}. Make room.") from None
+            message = tr("'{path}' cannot be written: {why}. Make room.")
+            raise Problem(message.format(path=path, why=error.strerror)) from None
         layer: Any = (QgsRasterLayer if name.endswith(".tif") else QgsVectorLayer)(
             str(path), path.stem
         )
