@@ -73,6 +73,8 @@ if os.environ.get("NKRIGE_WALK_THROUGH"):  # It downloads the libraries, and tak
         screen = ["xvfb-run", "-a", "-s", "-screen 0 1366x768x24"]
         desktop = ["qgis", "--nologo", "--noversioncheck", "--profiles-path", root]
         own = {"QT_QPA_PLATFORM": "xcb", "WALK_ZIP": str(archive), "WALK_FOLDER": str(pictures)}
+        if os.environ.get("WALK_SKIP_SET_UP"):
+            own["NKRIGE_PYTHON"] = sys.executable
         subprocess.run(
             [*screen, *desktop, "--code", HERE / "inside" / "walk_through.py"],
             env=qgis_environment | own,
