@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 from nk_engine.fitting.axes import Axes
 from nk_engine.fitting.fit_result import Fit
 from nk_engine.fitting.held_parts import checked, given_covariance
@@ -19,12 +21,14 @@ def fit_covariance(
     depth: bool = False,
     fault_axes: int = 0,
     fault_length: float | None = None,
+    spikes: bool = False,
     threads: int = 1,
     progress: Progress = no_progress,
 ) -> Fit:
     """Fit whatever `held` leaves open. With `isotropic_only`, no anisotropy is looked for.
 
     `depth`, `fault_axes` and `fault_length` say what the further coordinates are: see `Axes`.
+    With `spikes`, and nothing held, lone spikes may be given less weight: see `Fit.spikes`.
     """
     axes = Axes(depth, fault_axes, fault_length)
     held = checked(held, axes, observations.coords.shape[1], notes)
@@ -43,4 +47,16 @@ def fit_covariance(
         )
     from nk_engine.fitting.automatic import fit_automatically  # Numba and SciPy are slow to import.
 
-    return fit_automatically(observations, held, notes, isotropic_only, threads, progress, axes)
+    by_likelihood = replace(held, likelihood="auto") if held.likelihood == "loo" else held
+    fit = fit_automatically(
+        observations, by_likelihood, notes, isotropic_only, threads, progress, axes
+    )
+    if held.likelihood == "loo":
+        from nk_engine.fitting.refinements.loo_descent import fit_by_left_out_error
+
+        return fit_by_left_out_error(observations, fit, held, axes, notes)
+    if spikes and held == Variogram():
+        from nk_engine.fitting.refinements.spikes import resist_spikes
+
+        return resist_spikes(observations, fit, notes, axes, threads)
+    return fit

@@ -23,9 +23,13 @@ class Candidate(NamedTuple):
 
 @dataclass(frozen=True)
 class Fit:
-    """`method` is a short phrase for people. `candidates` come best first."""
+    """`method` is a short phrase for people. `candidates` come best first.
+
+    With `spikes`, the covariance is of readings that have the noise of `find_spikes` added.
+    """
 
     covariance: Covariance
     method: str
     candidates: tuple[Candidate, ...] = ()
     fault_length: float | None = None
+    spikes: bool = False
