@@ -7,6 +7,7 @@ import math
 import numpy as np
 
 from nk_engine.arrays import Floats
+from nk_engine.fitting.axes import Axes
 from nk_engine.kriging.observations import Observations
 from nk_engine.messages import Notes
 from nk_engine.transforms.base import Transform
@@ -16,14 +17,14 @@ _STRONG_SKEW = 2.0
 
 
 def choose_transform(
-    name: str, observations: Observations, notes: Notes, threads: int = 1
+    name: str, observations: Observations, notes: Notes, threads: int = 1, depth: bool = False
 ) -> Transform:
     """The transform called `name`, with its power fitted to `observations` in the data's unit."""
     # The searches are imported where they are used: they need Numba, which is slow to load.
     if name == "auto":
         from nk_engine.fitting.search.transform_power import best_transform
 
-        transform = best_transform(observations, threads)
+        transform = best_transform(observations, threads, Axes(depth))
         notes.info(f"--transform auto chose: {transform.describe()}.")
         return transform
     TRANSFORMS[name].check_domain(observations.values)
@@ -33,7 +34,7 @@ def choose_transform(
     if hasattr(transform, "power"):
         from nk_engine.fitting.search.transform_power import fit_power
 
-        return fit_power(transform, observations, threads)
+        return fit_power(transform, observations, threads, Axes(depth))
     return transform
 
 

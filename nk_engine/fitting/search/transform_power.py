@@ -12,10 +12,11 @@ from typing import Any
 import numpy as np
 
 from nk_engine.fitting.automatic import workers
-from nk_engine.fitting.ordering import coarse_to_fine
-from nk_engine.fitting.scaled_readings import Survey
+from nk_engine.fitting.axes import Axes
+from nk_engine.fitting.scaled_readings import Survey, in_order
 from nk_engine.fitting.search.candidates import dispersion
 from nk_engine.fitting.search.family import Family, Form
+from nk_engine.fitting.search.layers import layered_pilot
 from nk_engine.fitting.search.optimise import maximise
 from nk_engine.fitting.search.starting_models import first_guess
 from nk_engine.fitting.stages import with_few_trend_columns
@@ -30,19 +31,19 @@ _POWERS = (1.0, 0.75, 0.5, 0.25, 0.0, 1.5, 2.0)
 _EVIDENCE_FOR_LOG, _EVIDENCE_FOR_POWER = 2.0, 4.0
 
 
-def fit_power(base: Transform, observations: Observations, threads: int) -> Transform:
+def fit_power(base: Transform, observations: Observations, threads: int, axes: Axes) -> Transform:
     if _too_few(observations):
         return base
-    return _with_power(base, _peak(_profile(base, observations, threads)[0]))
+    return _with_power(base, _peak(_profile(base, observations, threads, axes)[0]))
 
 
-def best_transform(observations: Observations, threads: int) -> Transform:
+def best_transform(observations: Observations, threads: int, axes: Axes) -> Transform:
     """None, the logarithm or a fitted power: the simplest that the evidence allows."""
     if _too_few(observations):
         return Identity()
     positive = observations.values.min() > 0
     base = (BoxCox if positive else YeoJohnson).scaled_to(observations.values)
-    heights, chance = _profile(base, observations, threads)
+    heights, chance = _profile(base, observations, threads, axes)
     options: list[tuple[float, Transform]] = [
         (heights[1.0], Identity()),
         (max(heights.values()) - _EVIDENCE_FOR_POWER * chance, _with_power(base, _peak(heights))),
@@ -62,18 +63,24 @@ def _with_power(base: Any, power: float) -> Transform:
 
 
 def _profile(
-    base: Transform, observations: Observations, threads: int
+    base: Transform, observations: Observations, threads: int, axes: Axes
 ) -> tuple[dict[float, float], float]:
     """The log-likelihood at each power, and the `dispersion` at the best."""
-    data = observations.take(coarse_to_fine(observations, drop_copies=True))
+    data = in_order(observations, axes)
     if data.design.shape[1] == 0:  # A known mean is in the data's unit, so it cannot be used here.
         data = replace(data, design=np.ones((len(data), 1)))
-    sets = Survey.ordered(data).neighbour_sets(_TERMS)
+    whole, start = Survey.ordered(data, axes), first_guess()
+    if axes.depth:  # The held ratio only spares the search for a dip.
+        start = layered_pilot(whole, Variogram(vertical_anisotropy=1.0))
+    sets = whole.neighbour_sets(_TERMS)
     used = np.union1d(sets, [-1])[1:]
     data, sets = data.take(used), np.where(sets < 0, sets, np.searchsorted(used, sets))
-    families = [Family(Form((kernel,)), Variogram()) for kernel in ("exponential", "matern32")]
+    families = [
+        Family(Form((kernel,)), Variogram(), axes=whole.axes)
+        for kernel in ("exponential", "matern32")
+    ]
     heights: dict[float, float] = {}
-    chances, start = {}, first_guess()
+    chances = {}
     with workers(threads) as mapper:
         for power in _POWERS:
             if power > 1 and max(heights, key=heights.__getitem__) < power - 0.5:
@@ -81,7 +88,7 @@ def _profile(
             transform = _with_power(base, power)
             errors = transform.error_variance(data.values, data.error_variance)
             bent = replace(data, values=transform.forward(data.values), error_variance=errors)
-            survey = Survey.ordered(bent)
+            survey = Survey.ordered(bent, axes)
             if survey.spread == 0:  # The trend fits exactly: nothing can be likelier.
                 heights[power], chances[power] = 1e300, 1.0
                 continue
