@@ -17,6 +17,7 @@ from nk_engine.fitting.held_parts import held_lengthscale, holds_length
 from nk_engine.fitting.ordering import Mapper
 from nk_engine.fitting.scaled_readings import Survey
 from nk_engine.fitting.search.candidates import ANY_ANISOTROPY
+from nk_engine.fitting.search.skewed_grades import normal_scores
 from nk_engine.fitting.stages import Fitter
 from nk_engine.kriging.observations import Observations
 from nk_engine.messages import InputError, Notes, Progress
@@ -61,7 +62,12 @@ def fit_automatically(
                 mapper,
                 lambda: progress(STAGE, 0.9 * (1 - 0.9 ** next(fitted))),
             )
-            fit = fitter.fit(survey, ANY_ANISOTROPY[: 1 if isotropic_only else None], notes)
+            allowed = ANY_ANISOTROPY[: 1 if isotropic_only else None]
+            scored = normal_scores(observations, survey, held, mapper) if axes.depth else None
+            if scored is None:
+                fit = fitter.fit(survey, allowed, notes)
+            else:
+                fit = fitter.fit_by_scores(survey, scored, allowed, notes)
             fit = replace(fit, covariance=survey.with_units(fit.covariance))
     progress(STAGE, 1.0)
     if axes.faults:

@@ -21,6 +21,7 @@ from nk_engine.fitting.search.family import Anisotropy, Family, Form
 from nk_engine.fitting.search.fault_length import pilot_with_faults, shows_no_throw
 from nk_engine.fitting.search.layers import LayeredSearch, layered_pilot
 from nk_engine.fitting.search.optimise import Optimum, maximise
+from nk_engine.fitting.search.skewed_grades import Sills
 from nk_engine.fitting.search.starting_models import first_guess
 from nk_engine.fitting.search.survey_lines import (
     find_lines,
@@ -88,6 +89,27 @@ class Fitter(NamedTuple):
             likelihood, best, method = self._refine(survey, search)
         diagnose(whole, search, likelihood, best, self.held, notes)
         return Fit(best.covariance, method, _candidates(search))
+
+    def fit_by_scores(
+        self, survey: Survey, scored: Survey, allowed: tuple[Anisotropy, ...], notes: Notes
+    ) -> Fit:
+        """Ranges and directions from the normal scores, and sills and nugget from the values."""
+        fit = self.fit(scored, allowed, notes)
+        shapes = replace(scored, length=scored.length / survey.length, spread=1.0)
+        model = shapes.with_units(fit.covariance)
+        survey = replace(survey, pilot=model).with_points(survey.data)
+        if len(survey.data) <= EXACT_POINTS and self.held.likelihood == "auto":
+            likelihood: Likelihood = survey.exact()
+        else:
+            survey = with_few_trend_columns(survey, self.mapper)
+            likelihood = survey.conditional(self._sets(survey, FINAL_TERMS), self.mapper)
+        best = maximise(likelihood, Sills(model), model, _TOLERANCE)
+        notes.info(
+            "The values are strongly skewed, so the ranges were fitted to their normal scores and "
+            "the sills to the values. For grades and concentrations, try --transform auto."
+        )
+        method = f"{fit.method}, with ranges from normal scores"
+        return replace(fit, covariance=best.covariance if best else model, method=method)
 
     def _fit_across_lines(self, even: Survey, across: Search, dense: Search, notes: Notes) -> Fit:
         _, best, method = self._refine(even, across)
@@ -196,8 +218,9 @@ def with_few_trend_columns(survey: Survey, mapper: Mapper) -> Survey:
         return survey
     data = replace(data, design=trend_basis(data.design))
     lean = replace(survey, data=replace(data, design=np.ones((len(data), 1))))
-    family = Family(Form(("exponential",)), Variogram(), axes=survey.axes)
     sets, pilot = survey.neighbour_sets(2000), survey.pilot or first_guess()
+    form = Form(("exponential",), dipping=(0,) if pilot.structures[0].dip else ())
+    family = Family(form, Variogram(), axes=survey.axes)
     # Least squares leaves steps at class boundaries, which the first pilot takes for roughness.
     for _ in range(2):
         fit = maximise(lean.conditional(sets, mapper), family, pilot, 0.1)

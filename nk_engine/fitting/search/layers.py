@@ -29,10 +29,13 @@ _EVIDENCE_FOR_DIP, _HANDICAP_OF_DIP = 8.0, 4.0
 _RANGE_FOR_SAME_RISE = {"exponential": 1.0, "spherical": 0.6, "matern32": 0.5}
 
 
+def level_start(survey: Survey) -> Covariance:
+    return Covariance((_structure(0.9, 0.3, 0.3 * survey.axes.thickness),), 0.1)
+
+
 def layered_pilot(survey: Survey, held: Variogram, mapper: Mapper = map) -> Covariance:
     """A start for the search. It dips if layers can be followed from hole to hole that way."""
-    thickness = survey.axes.thickness
-    level = Covariance((_structure(0.9, 0.3, 0.3 * thickness),), 0.1)
+    thickness, level = survey.axes.thickness, level_start(survey)
     if not may_dip(held) or len(survey.data) < _LEAST_FOR_DIP:
         return level
     dip = likeliest_dip(survey.data.coords, survey.data.values, survey.exaggeration)
