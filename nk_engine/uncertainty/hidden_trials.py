@@ -1,0 +1,180 @@
+"""Trials of the model: readings hidden alone, and in holes as wide as the map's gaps."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from nk_engine.arrays import Floats, Integers
+from nk_engine.covariance.structures import Covariance
+from nk_engine.fitting.ordering import scramble, untied
+from nk_engine.kriging.hierarchy import build_hierarchy
+from nk_engine.kriging.observations import Observations
+from nk_engine.kriging.repeats import count_repeats, merge_sites, number_sites
+from nk_engine.uncertainty.copied_rows import first_copies
+from nk_engine.uncertainty.window_solver import NOBODY, nearest_beyond, solve_windows
+
+FEWEST_TRIALS = 30
+_MOST_TRIALS, _PILOT, _WINDOW = 16_000, 96, 24
+# Holes grow by this step, and one is tried if it multiplies the variance by the next figure:
+# the first hole, later ones, and the widest of all.
+_STEP, _FIRST_RISE, _RISE, _LAST_RISE = 1.5, 2.0, 3.5, 1.3
+# Keeps a window solvable. It counts as known error, so that no scale is learnt from it.
+_JITTER = 1e-11
+
+
+class Trials(NamedTuple):
+    """Sites hidden one at a time, each with everything within `radius` of it.
+
+    `z` is the miss in standard deviations, `variance` that of a reading without its known error,
+    and `share` the part of the whole that this is. `z_without` is what `z` would have been
+    without each site of the `window` that it was predicted from.
+    """
+
+    radius: float
+    sites: Integers
+    level: Floats
+    variance: Floats
+    share: Floats
+    z: Floats
+    window: Integers
+    z_without: Floats
+
+
+def metric_of(covariance: Covariance, dimension: int) -> Floats:
+    """The stretch after which the variogram rises about equally fast in every direction."""
+    slopes = covariance.scalings(dimension) * (covariance.sills / covariance.sill)[:, None, None]
+    _, lengths, axes = np.linalg.svd(slopes.reshape(-1, dimension), full_matrices=False)
+    return (axes.T * lengths) @ axes
+
+
+def stretched(coords: Floats, metric: Floats) -> Floats:
+    # einsum, unlike BLAS, rounds a row the same way wherever it falls in the array.
+    return np.einsum("nd,de->ne", coords, metric)
+
+
+class Sites:
+    """A survey's distinct places, in an order that keeps neighbours together.
+
+    `places` are stretched by `metric`. The sites whose `reach` exceeds a distance cover the
+    survey evenly, each standing for the run of sites that follows it, no wider than that distance.
+    """
+
+    def __init__(self, readings: Observations, covariance: Covariance, trend: Floats) -> None:
+        self._covariance = covariance
+        self.metric = metric_of(covariance, readings.coords.shape[1])
+        known = readings.error_variance + _JITTER * covariance.sill
+        noise = known + covariance.nugget
+        # The trend and the known share of the noise ride along as the design.
+        extras = np.column_stack([readings.design @ trend, known / noise])
+        readings = replace(readings, error_variance=noise, design=extras)
+        site, self._repeats = number_sites(readings.coords), None
+        if count_repeats(readings.coords):
+            kept = np.unique(first_copies(readings))
+            self._repeats = readings.take(kept), site[kept]
+            merged = merge_sites(readings.take(kept), noise[kept], site[kept])
+        else:
+            rows = np.empty_like(site)
+            rows[site] = np.arange(len(site))
+            merged = readings.take(rows)
+        self._tree = tree = build_hierarchy(untied(stretched(merged.coords, self.metric)))
+        self._data, self.places = merged.take(tree.order), tree.positions
+        self.coords = self._data.coords
+        self._residuals = self._data.values - self._data.design[:, 0]
+        self._rank = np.empty_like(tree.order)
+        self._rank[tree.order] = np.arange(len(merged))
+        self.of_row: Integers = self._rank[site]
+
+        sides = tree.upper - tree.lower
+        self._sizes = np.sqrt(np.einsum("nd,nd->n", sides, sides))
+        self.extent = float(self._sizes[0])
+        leaves, parents = np.flatnonzero(tree.child == 0), np.flatnonzero(tree.child)
+        leaves = leaves[np.argsort(tree.start[leaves])]
+        self.reach: Floats = np.repeat(self._sizes[leaves], (tree.stop - tree.start)[leaves])
+        self.reach[tree.start[tree.child[parents] + 1]] = self._sizes[parents]
+        self.reach[0] = np.inf
+
+    def __len__(self) -> int:
+        return len(self.places)
+
+    def radii(self) -> list[float]:
+        """0, and the holes whose variances step up to those of the widest gaps."""
+        pilot = some_of(self._covering(0.0), _PILOT)
+        alone = self._hide(pilot, 0.0)
+        spacing = np.linalg.norm(self.places[pilot] - self.places[alone.window[:, 0]], axis=1)
+        radii, last = [0.0], float(np.median(alone.variance))
+        radius, widest = _STEP * float(np.median(spacing)), None
+        while radius < self.extent / 8 and len(sites := self._covering(radius)) >= FEWEST_TRIALS:
+            variance = float(np.median(self._hide(some_of(sites, _PILOT), radius).variance))
+            if variance > last * (_RISE if len(radii) > 1 else _FIRST_RISE):
+                radii.append(radius)
+                last, widest = variance, None
+            elif widest is None and variance > last * _LAST_RISE:
+                widest = radius
+            radius *= _STEP
+        return radii if widest is None else [*radii, widest]
+
+    def trials(self, radius: float) -> Trials:
+        return self._hide(self._covering(radius), radius)
+
+    def repeats(self) -> Trials | None:
+        """One reading of each repeated site against the others there, which tries the nugget."""
+        if self._repeats is None:
+            return None
+        readings, site = self._repeats
+        site = self._rank[site]
+        rows = np.lexsort((readings.error_variance, readings.values, site))
+        counts = np.bincount(site)
+        sites = np.flatnonzero(counts > 1)
+        if len(sites) < FEWEST_TRIALS:
+            return None
+        sites = some_of(sites, _MOST_TRIALS)
+        picks = (scramble(sites) * counts[sites]).astype(np.int64)
+        one = readings.take(rows[(np.cumsum(counts) - counts)[sites] + picks])
+        noise, merged = one.error_variance, self._data.error_variance[sites]
+        others = 1.0 / np.maximum(1.0 / merged - 1.0 / noise, 1e-9 / merged)
+        miss = one.values - one.design[:, 0] - self._residuals[sites]
+        miss *= others / merged
+        share, nobody = 1.0 - one.design[:, 1], np.empty((len(sites), 0), dtype=np.int64)
+        z, variance = miss / np.sqrt(noise + others), others + self._covariance.nugget
+        return Trials(0.0, sites, one.values - miss, variance, share, z, nobody, nobody * 1.0)
+
+    def _covering(self, radius: float) -> Integers:
+        """Sites about half of `radius` apart, or farther if they would be too many."""
+        sites = np.flatnonzero(self.reach > radius) if radius else np.arange(len(self))
+        if len(sites) <= _MOST_TRIALS:
+            return sites
+        reach = self.reach[sites]
+        return sites[reach > np.partition(reach, -_MOST_TRIALS - 1)[-_MOST_TRIALS - 1]]
+
+    def _hide(self, sites: Integers, radius: float) -> Trials:
+        data, covariance = self._data, self._covariance
+        window = nearest_beyond(self._tree, self._sizes, sites, radius, _WINDOW)
+        members = np.column_stack([window, sites])
+        noise = np.where(members == NOBODY, np.inf, data.error_variance[members])
+        diagonal, own_row, solved = solve_windows(
+            covariance, data.coords[members], noise, self._residuals[members]
+        )
+        precision, pull = diagonal[:, -1], solved[:, -1]
+        lean = own_row[:, :-1] / diagonal[:, :-1]
+        without = np.maximum(
+            precision[:, None] - lean * own_row[:, :-1], 1.0 / (covariance.sill + noise[:, -1:])
+        )
+        field = np.maximum(1.0 / precision - noise[:, -1], 0.0)
+        return Trials(
+            radius,
+            sites,
+            data.values[sites] - pull / precision,
+            field + covariance.nugget + _JITTER * covariance.sill,
+            np.clip(1.0 - data.design[sites, 1] * noise[:, -1] * precision, 0.0, 1.0),
+            pull / np.sqrt(precision),
+            window,
+            (pull[:, None] - lean * solved[:, :-1]) / np.sqrt(without),
+        )
+
+
+def some_of(items: Integers, count: int) -> Integers:
+    """At most `count`, evenly spaced among them."""
+    return items if len(items) <= count else items[np.arange(count) * len(items) // count]
