@@ -12,7 +12,10 @@ from nk_engine.kriging.observations import Prediction
 from nk_engine.model.field import Field
 from nk_engine.model.methods import announce_cost, seconds_a_target
 from nk_engine.options.outputs import Outputs
+from nk_engine.prediction.errors.estimates import Estimate, estimate, local_scale
 from nk_engine.prediction.targets import TargetBuilder
+from nk_engine.transforms.ground import ground_moments, ground_threshold, ground_value
+from nk_engine.uncertainty.error_shape import Shapes
 
 Layers = dict[str, Floats]
 # A block should end this soon, for progress to move and Ctrl-C to act.
@@ -29,6 +32,7 @@ class Evaluator:
         self.field, self.outputs = field, outputs
         self.targets = TargetBuilder(field, given)
         self.predict: Callable[[Floats, Floats], Prediction] = field.predictor.predict
+        self.scale = local_scale(field)
         self.threads = field.runtime.threads
         seconds = seconds_a_target(field.method, len(field.survey))
         self.block_targets = int(np.clip(_BLOCK_SECONDS / seconds, 256, 512**2))
@@ -50,17 +54,32 @@ class Evaluator:
         targets = self.targets.at(xy, columns)
         if not len(targets.coords):
             return {name: np.full(len(xy), np.nan) for name in self.outputs.layers}
-        mean, variance = self.predict(targets.coords, targets.design)
-        mean, variance = mean + self.field.offset, variance + targets.covariate_variance
-        mean, variance = spread_out(mean, targets.usable), spread_out(variance, targets.usable)
-        if self.outputs.variance_of == "measurement":
-            variance += self.field.covariance.nugget + self._error_at(mean, error_variance)
-        return self.layers(Prediction(mean, variance))
+        field, outputs = self.field, self.outputs
+        predicted = self.predict(targets.coords, targets.design)
+        factor = self.scale.factor(targets.coords, predicted)
+        found = estimate(field, predicted, factor, targets.covariate_variance)
+        found = Estimate._make(spread_out(each, targets.usable) for each in found)
+        shaped = bool(outputs.quantiles or outputs.exceed)
+        if outputs.variance_of == "field":
+            shapes = self.scale.field_shapes(found.uniform) if shaped else None
+            return self.layers(Prediction(found.mean, found.variance), found.nugget, shapes)
+        mean, variance = found.reading
+        variance += self._error_at(mean, error_variance)
+        if field.batched is not None:
+            variance += field.batched.levelling.sd**2
+        shapes = self.scale.shapes(found.uniform) if shaped else None
+        return self.layers(Prediction(mean, variance), shapes=shapes)
 
-    def layers(self, gaussian: Prediction) -> Layers:
-        """The layers for a Gaussian in transformed space, offset included."""
-        transform, outputs = self.field.transform, self.outputs
-        mean, variance = transform.moments(gaussian)
+    def layers(
+        self, transformed: Prediction, nugget: Floats | None = None, shapes: Shapes | None = None
+    ) -> Layers:
+        """The layers for a distribution in the transformed scale, offset included.
+
+        `nugget` is the noise that it leaves out, and that the true value is a mean over.
+        """
+        transform, outputs, shapes = self.field.transform, self.outputs, shapes or Shapes()
+        nugget = np.zeros(1) if nugget is None else nugget
+        mean, variance = ground_moments(transform, transformed, nugget)
         if (mean < 0.0).any():
             self.went_negative = True
         values = [mean, variance]
@@ -69,15 +88,15 @@ class Evaluator:
         if outputs.quantiles or outputs.exceed:
             from scipy.special import ndtr, ndtri
 
-            deviation = np.sqrt(gaussian.variance)
+            deviation = np.sqrt(transformed.variance)
             for level in outputs.quantiles:
-                values.append(transform.inverse(gaussian.mean + ndtri(level) * deviation))
+                quantile = transformed.mean + shapes.error(ndtri(level)) * deviation
+                values.append(ground_value(transform, quantile, nugget))
             for threshold in outputs.exceed:
-                margin = gaussian.mean - transform.threshold(threshold)
+                margin = ground_threshold(transform, threshold, nugget) - transformed.mean
                 with np.errstate(divide="ignore", invalid="ignore"):
-                    values.append(
-                        np.where(deviation == 0.0, margin > 0.0, ndtr(margin / deviation))
-                    )
+                    chance = ndtr(-shapes.score(margin / deviation))
+                values.append(np.where(deviation == 0.0, margin < 0.0, chance))
         return dict(zip(outputs.layers, values, strict=True))
 
     def _error_at(

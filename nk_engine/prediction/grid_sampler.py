@@ -14,7 +14,9 @@ from nk_engine.kriging.conditional_fields import Ensemble, Simulator
 from nk_engine.model.field import Field
 from nk_engine.parallel import in_order, one_blas_thread
 from nk_engine.prediction.areas.node_spacing import cell_sides
+from nk_engine.prediction.errors.estimates import local_scale
 from nk_engine.prediction.targets import TargetBuilder
+from nk_engine.transforms.ground import ground_value
 
 
 class GridSampler:
@@ -23,6 +25,7 @@ class GridSampler:
     def __init__(self, field: Field, grid: Grid, seed: int) -> None:
         self._field, self._grid, self._seed = field, grid, seed
         self.targets = TargetBuilder(field)
+        self._scale = local_scale(field)
         self._to_survey = reprojection(grid.crs, field.survey.space.crs)
         cell = min(cell_sides(grid, field.survey.space))
         with one_blas_thread():
@@ -49,19 +52,30 @@ class GridSampler:
         usable, coords, design, _ = self.targets.at(self._to_survey(centres))
         if not len(coords):
             return out
-        values = ensembles[0].at(coords, design) + field.offset
+        values, factor = self._rescaled(ensembles[0].at(coords, design), coords, design)
         names = [term.covariate for term in field.basis.terms]
         for stream, (name, kriged) in enumerate(self.targets.kriged.items(), start=1):
-            # The design holds the covariate's prediction. Each realization has its own version.
-            own = ensembles[stream].at(coords, kriged.basis.matrix(coords, {})) + kriged.offset
-            own += kriged.covariance.nugget**0.5 * self._white(centres[usable], stream, numbers)
+            # The design holds the covariate as the map has it. Each realization adds an error.
+            terms = kriged.basis.matrix(coords, {})
+            error = ensembles[stream].at(coords, terms) - kriged.predictor.predict(coords, terms)[0]
+            error += kriged.covariance.nugget**0.5 * self._white(centres[usable], stream, numbers)
             column = names.index(name)
-            term = field.basis.terms[column]
-            change = (own - term.centre) / term.scale - design[:, column]
-            values += ensembles[0].coefficients[:, [column]] * change
+            slopes = ensembles[0].coefficients[:, [column]] / field.basis.terms[column].scale
+            values += slopes * error
         kept[kept] = usable
-        out[:, kept] = field.transform.inverse(values)
+        nugget = field.covariance.nugget * factor**2
+        out[:, kept] = ground_value(field.transform, values + field.offset, nugget)
         return out
+
+    def _rescaled(self, values: Floats, coords: Floats, design: Floats) -> tuple[Floats, Floats]:
+        """`values` with errors of the local size and shape, and each cell's factor."""
+        if self._scale.is_uniform:
+            return values, np.ones(1)
+        predicted = self._field.predictor.predict(coords, design)
+        factor, deviation = self._scale.factor(coords, predicted), np.sqrt(predicted.variance)
+        scores = (values - predicted.mean) / np.where(deviation > 0.0, deviation, np.inf)
+        errors = self._scale.field_shapes(predicted.variance).error(scores)
+        return predicted.mean + factor * deviation * errors, factor
 
     def _white(self, centres: Floats, stream: int, numbers: range) -> Floats:
         """Independent standard normal values, each fixed by its cell and its realization."""

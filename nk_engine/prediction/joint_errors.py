@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -18,11 +18,12 @@ from nk_engine.model.field import Field
 from nk_engine.model.methods import announce_cost
 from nk_engine.options.model_settings import COMMITTEES
 from nk_engine.parallel import blas_threads
+from nk_engine.prediction.errors.estimates import Estimate, estimate, local_scale
 from nk_engine.prediction.target_tables import covariate_columns, read_targets
 from nk_engine.prediction.targets import TargetBuilder
 from nk_engine.transforms.base import Transform
+from nk_engine.transforms.ground import hermite_series
 
-_NODES = 24
 _STRIP = 256
 _MANY_TARGETS = 3000
 _MANY_POINTS = 100_000
@@ -40,7 +41,7 @@ class ErrorSources:
     """The field's own prediction error, and those of kriged covariates, which are independent."""
 
     def __init__(self, field: Field, targets: TargetBuilder) -> None:
-        self.field = field
+        self.field, self.scale = field, local_scale(field)
         self.covariates = [
             (kriged, targets.squared_slope(name)) for name, kriged in targets.kriged.items()
         ]
@@ -54,27 +55,32 @@ class ErrorSources:
             own = kriged.basis.matrix(places, {})
             yield kriged.predictor, own.reshape(*coords.shape[:-1], -1), factor
 
-    def matrix(self, coords: Floats, design: Floats) -> Floats:
+    def matrix(self, coords: Floats, design: Floats, factor: Floats) -> Floats:
         """The (q, q) covariance in transformed space, without the covariates' nuggets."""
         (predictor, _, _), *others = self.each(coords, design)
         total = posterior.error_covariance(predictor, coords, design)
-        for predictor, own, factor in others:
-            total += factor * posterior.error_covariance(predictor, coords, own)
+        if not self.scale.is_uniform:
+            for row, own in zip(total, factor, strict=True):  # A second matrix may not fit.
+                row *= own * factor
+        for predictor, own, by in others:
+            total += by * posterior.error_covariance(predictor, coords, own)
         return total
 
-    def within(self, coords: Floats, design: Floats) -> Floats:
-        """The same inside each group of (b, s, d) `coords`."""
-        return np.add.reduce(
-            [
-                factor * posterior.covariances_within(predictor, coords, own)
-                for predictor, own, factor in self.each(coords, design)
-            ]
+    def within(self, coords: Floats, design: Floats, factor: Floats) -> Floats:
+        """The same, faster for a few places that lie together."""
+        own, *others = (
+            by * posterior.covariances_within(predictor, coords[None], terms[None])[0]
+            for predictor, terms, by in self.each(coords, design)
         )
+        return sum(others, own * np.outer(factor, factor))
 
-    def gaussian(self, coords: Floats, design: Floats, covariate_variance: Floats) -> Prediction:
-        """Each target by itself in transformed space, as on a map."""
-        mean, variance = self.field.predictor.predict(coords, design)
-        return Prediction(mean + self.field.offset, variance + covariate_variance)
+    def at(self, coords: Floats, design: Floats, covariate_variance: Floats) -> Estimate:
+        """Each target by itself, as on a map."""
+        return self.scaled(coords, self.field.predictor.predict(coords, design), covariate_variance)
+
+    def scaled(self, coords: Floats, predicted: Prediction, covariate_variance: Floats) -> Estimate:
+        factor = self.scale.factor(coords, predicted)
+        return estimate(self.field, predicted, factor, covariate_variance)
 
 
 class BackTransformed:
@@ -82,22 +88,16 @@ class BackTransformed:
 
     Two of them with covariance c then have covariance ``Σ aₙ bₙ cⁿ`` over n ≥ 1, where a and b
     come from the Hermite series of each. `slope` is the first term, and `mean` the one before.
+    Given readings, and the covariance of their noise-free part, that is the true values' own.
     """
 
     def __init__(self, transform: Transform, gaussian: Prediction) -> None:
-        self.mean = transform.moments(gaussian).mean
         self._is_log = transform.log_normal
         if self._is_log:
-            self.slope = self.mean
+            self.mean = self.slope = transform.moments(gaussian).mean
             return
-        from scipy.special import factorial
-
-        nodes, weights = np.polynomial.hermite_e.hermegauss(_NODES)
-        basis = np.polynomial.hermite_e.hermevander(nodes, _NODES - 1)[:, 1:]
-        basis *= (weights / weights.sum())[:, None] / np.sqrt(factorial(np.arange(1, _NODES)))
+        self.mean, terms = hermite_series(transform, gaussian)
         deviation = np.sqrt(gaussian.variance)
-        values = transform.inverse(gaussian.mean[:, None] + deviation[:, None] * nodes)
-        terms = ((values - self.mean[:, None]) @ basis).T
         squares = np.square(terms)
         needed = (squares > 1e-10 * squares.sum(axis=0)) & (deviation > 0.0)
         self._terms = terms[: np.flatnonzero(needed.any(axis=1)).max(initial=0) + 1]
@@ -118,15 +118,23 @@ class BackTransformed:
 
 def error_covariance(field: Field, source: Any) -> Floats:
     """The (q, q) covariance of the errors at point targets; NaN for those with no prediction."""
-    require_error_model(field.method, "The covariance between targets")
     table, xy = read_targets(source, field.survey, field.notes)
-    if len(xy) > MAX_COVARIANCE_TARGETS:
+    check_covariance(field, len(xy))
+    return covariance_at(field, xy, covariate_columns(table, field))
+
+
+def check_covariance(field: Field, targets: int) -> None:
+    require_error_model(field.method, "The covariance between targets")
+    if targets > MAX_COVARIANCE_TARGETS:
         raise InputError(
             f"A covariance matrix is limited to {MAX_COVARIANCE_TARGETS:,} targets, and there are "
-            f"{len(xy):,}. Give fewer, or use `simulate` for the uncertainty of a whole map."
+            f"{targets:,}. Give fewer, or use `simulate` for the uncertainty of a whole map."
         )
-    _announce(field, len(xy))
-    columns = covariate_columns(table, field)
+    _announce(field, targets)
+
+
+def covariance_at(field: Field, xy: Floats, columns: Mapping[str, Floats]) -> Floats:
+    """The same at places as `TargetBuilder.at` takes them, for a field without domains."""
     builder = TargetBuilder(field, frozenset(columns))
     usable, coords, design, covariate_variance = builder.at(xy, columns)
     builder.report("targets")
@@ -134,15 +142,15 @@ def error_covariance(field: Field, source: Any) -> Floats:
         return np.full((len(xy), len(xy)), np.nan)
 
     sources = ErrorSources(field, builder)
+    found = sources.at(coords, design, covariate_variance)
     with blas_threads(field.runtime.threads):
-        matrix = sources.matrix(coords, design)
+        matrix = sources.matrix(coords, design, found.factor)
         if nugget := sum(each.covariance.nugget * factor for each, factor in sources.covariates):
             site = number_sites(coords)
             matrix[site[:, None] == site] += nugget
         np.fill_diagonal(matrix, np.maximum(matrix.diagonal(), 0.0))
         if not field.transform.linear:
-            gaussian = sources.gaussian(coords, design, covariate_variance)
-            values, every = BackTransformed(field.transform, gaussian), np.arange(len(coords))
+            values, every = BackTransformed(field.transform, found.reading), np.arange(len(coords))
             for rows in np.array_split(every, len(every) // _STRIP + 1):
                 matrix[rows] = values.covariance(matrix[rows], rows[:, None], every)
     if usable.all():

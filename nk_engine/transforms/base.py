@@ -49,6 +49,10 @@ class Transform(ABC):
         """One that suits the size of `values`. A `power` among its fields is fitted afterwards."""
         return cls()
 
+    def suited_to(self, values: Floats) -> Transform:
+        """A saved transform, without any assumption that these `values` contradict."""
+        return self
+
     @property
     def floor(self) -> float:
         """The transformed value below which `inverse` gives 0, if there is one."""

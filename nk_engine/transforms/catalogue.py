@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated, Any
 
 import numpy as np
@@ -119,6 +119,9 @@ class YeoJohnson(Transform):
         away = np.abs(values[values != centre] - centre)
         scale = float(np.median(away)) if len(away) else abs(centre) or 1.0
         return cls(centre=centre, scale=scale, non_negative=low >= 0)
+
+    def suited_to(self, values: Floats) -> YeoJohnson:
+        return replace(self, non_negative=self.non_negative and bool(values.min() >= 0))
 
     def forward(self, values: Floats) -> Floats:
         ratio = (np.asarray(values) - self.centre) / self.scale

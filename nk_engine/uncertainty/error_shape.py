@@ -29,6 +29,9 @@ class Shapes(NamedTuple):
 
     knots: Floats | None = None
 
+    def of(self, places: slice) -> Shapes:
+        return self if self.knots is None else Shapes(self.knots[places])
+
     def error(self, score: Floats | float) -> Floats | float:
         """The error at a normal `score`: one number, or an array whose last axis is the places."""
         if self.knots is None:

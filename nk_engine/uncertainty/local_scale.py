@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from typing import NamedTuple
 
@@ -108,6 +109,14 @@ class LocalScale:
         added, room = np.expm1(2.0 * total), self._room / self._reading(predicted.variance)
         return np.sqrt(1.0 + np.where(added > 0.0, room * np.tanh(added / room), added))
 
+    def without(self, rows: Integers) -> LocalScale:
+        """The scale for cross-validating `rows` together. Like the variogram, its terms stay."""
+        hidden = np.zeros(len(self._site_of), dtype=bool)
+        hidden[self._site_of[rows]] = True
+        scale = copy.copy(self)
+        scale._laws = [law.without(hidden) for law in self._laws]
+        return scale
+
     def shapes(self, variance: Floats, strength: Floats | float = 1.0) -> Shapes:
         """The errors' shapes where Kriging gives `variance`, from normal at `strength` 0."""
         if all(law.shape is KNOTS for law in self._laws):
@@ -121,12 +130,12 @@ class LocalScale:
 
         The trials' shape is partly the nugget's, and averaging brings it nearer to normal.
         """
+        if self.is_uniform:
+            return Shapes()
         return self.shapes(variance, np.sqrt(kept * variance / self._reading(variance)))
 
     def _reading(self, variance: Floats) -> Floats:
-        return np.maximum(
-            variance + self.nugget, 1e-6 * self._laws[0].variance if self._laws else 1e-300
-        )
+        return np.maximum(variance + self.nugget, 1e-6 * self._laws[0].variance)
 
     def _weights(self, variance: Floats) -> Floats:
         """(law, target), which sum to 1 and vary smoothly with the variance."""

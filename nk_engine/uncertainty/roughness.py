@@ -8,6 +8,7 @@ narrower than its radius, which makes the cost of a place independent of their n
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -65,6 +66,16 @@ class Roughness:
             sums[:, 1].copy(),
             np.concatenate([*parts, np.full(len(starts[-1]) + 1, len(sums))]),
         )
+
+    def recounted(self, counts: Floats, sizes: Floats) -> Roughness:
+        """The same trials, each counting 1 or 0, with misses of other `sizes`."""
+        counts, sizes = (
+            np.concatenate([np.add.reduceat(column, each) for each in self._starts])
+            for column in (counts, counts * sizes)
+        )
+        other = copy.copy(self)
+        other._groups = self._groups._replace(counts=counts, sizes=sizes)
+        return other
 
     def at(
         self, places: Floats, pseudo_trials: Sequence[float], changes: Changes | None = None

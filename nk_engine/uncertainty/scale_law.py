@@ -8,12 +8,13 @@ do better there than chance would.
 
 from __future__ import annotations
 
+import copy
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from nk_engine.arrays import Floats, Integers
+from nk_engine.arrays import Booleans, Floats, Integers
 from nk_engine.uncertainty.error_shape import KNOTS, learn_shape
 from nk_engine.uncertainty.hidden_trials import Sites, Trials, some_of
 from nk_engine.uncertainty.local_kriging import kd_tree
@@ -96,6 +97,16 @@ class ScaleLaw:
         surface = self._roughness.at(places, [self._smoothing], changes)[0]
         curve = np.interp(level, self._levels, self._terms[2:] @ _curve_terms(_LEVEL_SCORES))
         return self._terms[0] + self._terms[1] * np.clip(surface, *self._limits) + curve
+
+    def without(self, hidden: Booleans) -> ScaleLaw:
+        """The same terms, on a roughness in which the sites marked `hidden` have no say."""
+        if not self._terms[1]:
+            return self
+        leant_on, trials, changes = self._leaning
+        sizes = self._sizes + np.bincount(trials, changes * hidden[leant_on], len(self._sizes))
+        law = copy.copy(self)
+        law._roughness = self._roughness.recounted(1.0 - hidden[self.sites], np.abs(sizes))
+        return law
 
     def _fit(
         self, surfaces: Floats, level: Floats, z: Floats, share: Floats, count: float, shaped: bool

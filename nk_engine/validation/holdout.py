@@ -1,202 +1,182 @@
-"""Predict hidden readings from the rest, with the field's own method and variogram."""
+"""Hidden readings beside what the map would have said of them."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from nk_engine.arrays import Booleans, Floats, Integers
+from nk_engine.arrays import Floats, Integers
 from nk_engine.kriging.observations import Prediction
-from nk_engine.kriging.repeats import exact_rows, number_sites, total_noise
-from nk_engine.messages import Notes, Progress, no_progress
+from nk_engine.kriging.repeats import noise_floor, total_noise
+from nk_engine.messages import Progress, no_progress
 from nk_engine.model.field import Field
-from nk_engine.parallel import blas_for_factoring, in_order, one_blas_thread
-from nk_engine.uncertainty.local_kriging import kd_tree, krige_locally
-from nk_engine.validation.exact_holdout import ExactHoldout, TrendSupport
+from nk_engine.parallel import one_blas_thread
+from nk_engine.prediction.errors.estimates import estimate, local_scale
+from nk_engine.prediction.targets import TargetBuilder
+from nk_engine.uncertainty.local_scale import HiddenRows
 from nk_engine.validation.folds import rows_of, share_rounds
+from nk_engine.validation.hidden_kriging import HiddenKriging
 from nk_engine.validation.scores import Comparison, compare
 from nk_engine.validation.suspects import Suspects, find_suspects, threshold
 
-# Each round in progress holds its own copy of the survey.
-_POINTS_IN_FLIGHT = 10_000_000
-# Up to here a hole can hold much of the survey, so the trend must be estimated without it.
-_EXACT_HOLES = 400
 # Only a model that is wrong everywhere has more surprises than this.
 _MOST_CANDIDATES = 20_000
+# More parts than this share a pass over the local scale, or over a kriged covariate.
+_MOST_PASSES = 40
+# Fewer readings than this share of a survey are cheaper to hide one by one.
+_FEW = 0.1
+
+
+class Withheld(NamedTuple):
+    """Noise-free predictions of hidden readings, in the scale of the observations.
+
+    Each was hidden alone, or with all within its one of `radii`, or with all of its `part`.
+    They use the readings' own covariates and the uniform variance: `compare` does the rest.
+    """
+
+    mean: Floats
+    variance: Floats
+    radii: Floats | None = None
+    part: Integers | None = None
 
 
 class Holdout:
-    """Rows are the survey's, and predictions are noise-free, in the scale of the observations.
-
-    Exact repeats were merged into their mean, so each holds its twins' values: they are hidden
-    together.
-    """
+    """Rows are the survey's. `twins` of them repeat another, and are hidden with it."""
 
     def __init__(self, field: Field) -> None:
         self.field = field
         self._noise = total_noise(field.observations, field.covariance)
-        self._site, self._kept = _distinct(field)
-        self.twins = len(self._site) - len(self._kept)
-        self._distinct = _part_of(field, self._kept) if self.twins else field
-        self._data = self._distinct.observations
+        self._kriging = HiddenKriging(field)
+        self.twins = len(self._kriging.site) - len(self._kriging.kept)
 
     def nearest(self, coords: Floats) -> tuple[Integers, Floats]:
         """The reading nearest to each position, and its distance."""
-        distance, sites = self._tree.query(coords)
-        return self._kept[sites], distance
+        distance, sites = self._kriging.tree.query(coords)
+        return self._kriging.kept[sites], distance
 
     def spacing(self, rows: Integers) -> Floats:
         """The distance from each of `rows` to the nearest reading that leave-one-out may use."""
-        return self._tree.query(self.field.observations.coords[rows], [2])[0][:, 0]
+        return self._kriging.tree.query(self.field.observations.coords[rows], [2])[0][:, 0]
 
-    @cached_property
-    def leave_one_out(self) -> Prediction:
-        """In one pass. Methods that have no such shortcut are stood in for by tiles."""
-        field, threads = self._distinct, self.field.runtime.threads
-        with one_blas_thread():
-            if field.method == "full":
-                mean, variance = field.predictor.leave_one_out()  # type: ignore[attr-defined]
-            else:
-                tiled: Any = field if field.method == "tiled" else replace(field, method="tiled")
-                mean, variance = tiled.predictor.leave_one_out(threads)
-            mean = np.where(self._indispensable, np.nan, mean)
-        return Prediction(mean[self._site], variance[self._site])
+    @property
+    def leave_one_out(self) -> Withheld:
+        return Withheld(*self._kriging.leave_one_out)
 
-    def by_fold(self, folds: Integers, rounds: int, progress: Progress = no_progress) -> Prediction:
+    def in_holes(self, rows: Integers, radii: Floats | None = None) -> Withheld:
+        """Each of a few `rows` by itself, with all hidden that lie within its radius, if any."""
+        return Withheld(*self._kriging.in_holes(rows, radii), radii)
+
+    def by_fold(self, folds: Integers, rounds: int, progress: Progress = no_progress) -> Withheld:
         """Every reading from the other folds, in at most `rounds` passes unless Kriging is full."""
         if self.field.method != "full" and folds.max() >= rounds:
             folds = share_rounds(self.field.observations, folds, rounds)
         parts = rows_of(folds)
-        joined = self.run(parts, progress)
+        mean, variance = self._kriging.in_parts(parts, progress)
         back = np.argsort(np.concatenate(parts))
-        return Prediction(joined.mean[back], joined.variance[back])
+        return Withheld(mean[back], variance[back], part=folds)
 
-    def in_holes(self, rows: Integers, radii: Floats | None = None) -> Prediction:
-        """Each of a few `rows` by itself, with all hidden that lie within its radius, if any.
-
-        Whatever the method, this is exact Kriging: from the surroundings, in a large survey.
-        """
-        field, sites = self.field, self._site[rows]
-        if radii is None or len(self._data) > _EXACT_HOLES:
-            found = krige_locally(
-                self._data, field.covariance, field.trend, self._tree, sites, radii
-            )
-            return Prediction(np.where(self._indispensable[sites], np.nan, found[0]), found[1])
-        exact = ExactHoldout(self._data, field.covariance)
-        holes = self._tree.query_ball_point(self._data.coords[sites], radii, return_sorted=True)
-        out, done = np.full((2, len(rows)), np.nan), {}
-        for i, hole in enumerate(map(tuple, holes)):
-            if len(hole) < len(self._data):
-                if hole not in done:
-                    done[hole] = np.array(exact.predict(np.array(hole)))
-                out[:, i] = done[hole][:, hole.index(sites[i])]
-        return Prediction(*out)
-
-    def run(self, parts: Sequence[Integers], progress: Progress = no_progress) -> Prediction:
+    def run(self, parts: Sequence[Integers], progress: Progress = no_progress) -> Withheld:
         """Hide each part's rows in turn and predict them. The results come end to end."""
-        threads = self.field.runtime.threads
-        at_once = max(min(threads, len(parts), _POINTS_IN_FLIGHT // len(self._data)), 1)
-        exact = None
-        if self.field.method == "full":
-            with blas_for_factoring(len(self._data), threads):
-                exact, at_once = ExactHoldout(self._data, self.field.covariance), 1
+        part = np.repeat(np.arange(len(parts)), list(map(len, parts)))
+        return Withheld(*self._kriging.in_parts(parts, progress), part=part)
 
-        def work(rows: Integers) -> Prediction:
-            hidden, places = np.unique(self._site[rows], return_inverse=True)
-            if len(hidden) == len(self._data):
-                return Prediction(*np.full((2, len(rows)), np.nan))
-            mean, variance = self._refit(hidden) if exact is None else exact.predict(hidden)
-            return Prediction(mean[places], variance[places])
+    def compare(self, predicted: Withheld, rows: Integers | slice = slice(None)) -> Comparison:
+        """`rows` as they were read, beside what the map expects of a reading with their error."""
+        field, rows = self.field, np.arange(len(self._noise))[rows]
+        mean, added = predicted.mean, np.zeros(len(rows))
+        for covariate in self._kriged_covariates:
+            shift, variance = covariate.effect(predicted, rows)
+            mean, added = mean + shift, added + variance
+        mapped = Prediction(mean, predicted.variance)
+        factor = self._factor(predicted._replace(mean=mean), rows)
+        mean, variance = estimate(field, mapped, factor, added).reading
+        variance = np.maximum(
+            variance + field.observations.error_variance[rows], noise_floor(field.covariance)
+        )
+        shapes = local_scale(field).shapes(predicted.variance)
+        reading = Prediction(mean, variance)
+        return compare(field.survey.values[rows], reading, field.transform, shapes, factor)
 
-        results = []
-        for result in in_order(work, parts, at_once):
-            results.append(result)
-            progress("Cross-validating", len(results) / len(parts))
-        return Prediction(*(np.concatenate(each) for each in zip(*results, strict=True)))
-
-    def compare(self, predicted: Prediction, rows: Integers | slice = slice(None)) -> Comparison:
-        """`rows` as they were read, beside their predictions with each one's noise added."""
-        field = self.field
-        reading = Prediction(predicted.mean + field.offset, predicted.variance + self._noise[rows])
-        return compare(field.survey.values[rows], reading, field.transform)
-
-    def surprising(self, predicted: Prediction, rows: Integers) -> Integers:
+    def surprising(self, predicted: Withheld, rows: Integers) -> Integers:
         """Those of `rows` that lie improbably far from their predictions, worst first."""
         miss = np.abs(self._as_read(rows) - predicted.mean)
         z = miss / np.sqrt(predicted.variance + self._noise[rows])
-        beyond = np.flatnonzero(z > threshold(len(self._site)))
+        beyond = np.flatnonzero(z > threshold(len(self._kriging.site)))
         return rows[beyond[np.argsort(-z[beyond])[:_MOST_CANDIDATES]]]
 
     def suspects(self, candidates: Integers) -> Suspects:
         """Those of the rows `candidates` that are themselves at fault."""
         if not len(candidates):
             return Suspects(candidates, np.zeros(0), np.zeros(0))
-        field, sites = self.field, np.unique(self._site[candidates])
+        field, sites = self.field, np.unique(self._kriging.site[candidates])
         with one_blas_thread():
             found = find_suspects(
-                self._data, field.covariance, field.trend.coefficients, sites, self._tree
+                self._kriging.data,
+                field.covariance,
+                field.trend.coefficients,
+                sites,
+                self._kriging.tree,
             )
-        rank = np.full(len(self._data), -1)
+        rank = np.full(len(self._kriging.data), -1)
         rank[found.rows] = np.arange(len(found.rows))
-        rows = np.flatnonzero(rank[self._site] >= 0)
-        which = rank[self._site[rows]]
+        rows = np.flatnonzero(rank[self._kriging.site] >= 0)
+        which = rank[self._kriging.site[rows]]
         # Of merged twins, only those that were themselves far off are to blame.
         miss = found.miss[which] + self._as_read(rows) - field.observations.values[rows]
         z = np.abs(miss) / found.deviation[which]
-        order = np.argsort(-z)[: np.count_nonzero(z > threshold(len(self._data)))]
+        order = np.argsort(-z)[: np.count_nonzero(z > threshold(len(self._kriging.data)))]
         return Suspects(rows[order], miss[order], found.deviation[which][order])
-
-    @cached_property
-    def _support(self) -> TrendSupport:
-        return TrendSupport(self._data.design)
-
-    @cached_property
-    def _indispensable(self) -> Booleans:
-        return self._support.indispensable()
-
-    @cached_property
-    def _tree(self) -> Any:
-        return kd_tree(self._data.coords)
 
     def _as_read(self, rows: Integers) -> Floats:
         return self.field.transform.forward(self.field.survey.values[rows]) - self.field.offset
 
-    def _refit(self, hidden: Integers) -> Prediction:
-        shown = np.ones(len(self._data), dtype=bool)
-        shown[hidden] = False
-        rest, targets = _part_of(self._distinct, np.flatnonzero(shown)), self._data.take(hidden)
-        kept, predictable = self._support.without(hidden)
-        design = targets.design
-        if not predictable.all():
-            reduced = replace(rest.observations, design=rest.observations.design @ kept)
-            rest, design = replace(rest, observations=reduced), design @ kept
-        found = rest.predictor.predict(targets.coords, design)
-        return Prediction(*np.where(predictable, found, np.nan))
+    def _factor(self, predicted: Withheld, rows: Integers) -> Floats:
+        """The local factor on each one's sd, in which what was hidden has no say."""
+        scale, coords = local_scale(self.field), self.field.observations.coords[rows]
+        mean, variance = np.nan_to_num(predicted.mean), np.nan_to_num(predicted.variance)
+        if predicted.part is None or scale.is_uniform:
+            hidden = HiddenRows(rows, predicted.radii)
+            return scale.factor(coords, Prediction(mean, variance), hidden)
+        factor = np.empty(len(rows))
+        for own in rows_of(predicted.part % _MOST_PASSES):
+            there = Prediction(mean[own], variance[own])
+            factor[own] = scale.without(rows[own]).factor(coords[own], there)
+        return factor
+
+    @cached_property
+    def _kriged_covariates(self) -> list[_KrigedCovariate]:
+        covariates = self.field.survey.covariates
+        classes = frozenset(each.name for each in covariates if each.classes is not None)
+        targets = TargetBuilder(self.field, classes)
+        return [_KrigedCovariate(self.field, targets, name) for name in targets.kriged]
 
 
-def _distinct(field: Field) -> tuple[Integers, Integers]:
-    """Each row's place among the rows that are no exact repeat of another, and those rows."""
-    first = np.arange(len(field.observations))
-    exact = exact_rows(field.observations, field.covariance)
-    if len(exact) > 1:
-        site = number_sites(field.observations.coords[exact])
-        one_of = np.empty(site.max() + 1, dtype=np.int64)
-        one_of[site] = exact
-        first[exact] = one_of[site]
-    is_kept = first == np.arange(len(first))
-    return (np.cumsum(is_kept) - 1)[first], np.flatnonzero(is_kept)
+class _KrigedCovariate:
+    """A covariate that the map has to krige. Its value is hidden along with the reading."""
 
+    def __init__(self, field: Field, targets: TargetBuilder, name: str) -> None:
+        self._kriged, self._kriging = targets.kriged[name], HiddenKriging(targets.kriged[name])
+        column = [term.covariate for term in field.basis.terms].index(name)
+        self._slope = field.coefficients[column].estimate
+        self._squared_slope = targets.squared_slope(name)
+        self._values = field.survey.covariate_values[name]
+        own = self._kriged.survey.rows
+        self._row_of = np.minimum(np.searchsorted(own, field.survey.rows), len(own) - 1)
 
-def _part_of(field: Field, rows: Integers) -> Field:
-    """A field that can build a predictor from `rows` alone, silently and on one thread."""
-    survey = field.survey
-    if survey.clusters is not None:
-        survey = replace(survey, clusters=np.unique(survey.clusters[rows], return_inverse=True)[1])
-    runtime = replace(field.runtime, notes=Notes(), threads=1)
-    return replace(
-        field, survey=survey, runtime=runtime, observations=field.observations.take(rows)
-    )
+    def effect(self, predicted: Withheld, rows: Integers) -> tuple[Floats, Floats]:
+        """The change in the predictions of `rows`, and the variance that it adds."""
+        own, kriged = self._row_of[rows], self._kriged
+        if predicted.part is not None:
+            exact = kriged.method == "full"
+            parts = rows_of(predicted.part if exact else predicted.part % _MOST_PASSES)
+            found = self._kriging.in_parts([own[each] for each in parts])
+            mean, variance = np.array(found)[:, np.argsort(np.concatenate(parts))]
+        elif predicted.radii is not None or len(rows) < _FEW * len(kriged.survey):
+            mean, variance = self._kriging.in_holes(own, predicted.radii)
+        else:
+            mean, variance = np.array(self._kriging.leave_one_out)[:, own]
+        miss = mean + kriged.offset - self._values[rows]
+        return self._slope * miss, self._squared_slope * (variance + kriged.covariance.nugget)

@@ -11,6 +11,7 @@ from scipy.special import ndtr, ndtri
 from nk_engine.arrays import Floats
 from nk_engine.kriging.observations import Prediction
 from nk_engine.transforms.base import Transform
+from nk_engine.uncertainty.error_shape import Shapes
 
 _NODES, _REACH, _CHUNK = 20, 6.5, 2048
 
@@ -18,8 +19,9 @@ _NODES, _REACH, _CHUNK = 20, 6.5, 2048
 class Comparison(NamedTuple):
     """Readings beside their predictions, NaN where there is none.
 
-    `z` is the miss in standard deviations, in the transformed scale. `covered` is 1 inside the
-    central 95 % interval and 0 outside it.
+    `miss` is in the transformed scale, and `z` is that in standard deviations. `normal_score` is
+    the z of a normal error that is as improbable. `covered` is 1 inside the central 95 % interval
+    and 0 outside it. `factor` is the local sd over the uniform one.
     """
 
     observed: Floats
@@ -28,6 +30,9 @@ class Comparison(NamedTuple):
     z: Floats
     crps: Floats
     covered: Floats
+    normal_score: Floats
+    miss: Floats
+    factor: Floats
 
 
 class Scores(NamedTuple):
@@ -42,35 +47,46 @@ class Scores(NamedTuple):
     z_rms: float
 
 
-def compare(observed: Floats, gaussian: Prediction, transform: Transform) -> Comparison:
-    """`gaussian` is each transformed reading's distribution, with a variance above 0."""
-    deviation = np.sqrt(gaussian.variance)
-    z = (transform.forward(observed) - gaussian.mean) / deviation
+def compare(
+    observed: Floats,
+    reading: Prediction,
+    transform: Transform,
+    shapes: Shapes | None = None,
+    factor: Floats | None = None,
+) -> Comparison:
+    """`reading` is each transformed reading's mean, and its variance, which is above 0."""
+    shapes, deviation = shapes or Shapes(), np.sqrt(reading.variance)
+    miss = transform.forward(observed) - reading.mean
+    z = shapes.score(miss / deviation)
     half = ndtri(0.975)
-    low, high = (transform.inverse(gaussian.mean + side * deviation) for side in (-half, half))
+    low, high = (
+        transform.inverse(reading.mean + shapes.error(side) * deviation) for side in (-half, half)
+    )
     # The second test counts a reading of 0 whose interval is cut off at 0.
-    covered = (np.abs(z) <= half) | ((low <= observed) & (observed <= high))
-    if transform.linear:
+    inside = (np.abs(z) <= half) | ((low <= observed) & (observed <= high))
+    if transform.linear and shapes.knots is None:
         crps = deviation * (z * (2 * ndtr(z) - 1) + 2 * _density(z) - 1 / math.sqrt(math.pi))
     else:
-        crps = _transformed_crps(observed, gaussian.mean, deviation, z, transform)
-    mean, variance = transform.moments(gaussian)
-    return Comparison(observed, mean, variance, z, crps, np.where(np.isnan(z), np.nan, covered))
+        crps = _integrated_crps(observed, reading.mean, deviation, z, transform, shapes)
+    mean, variance = transform.moments(reading)
+    covered = np.where(np.isnan(z), np.nan, inside)
+    factor = np.ones(len(z)) if factor is None else factor
+    return Comparison(observed, mean, variance, miss / deviation, crps, covered, z, miss, factor)
 
 
 def score(comparison: Comparison) -> Scores:
     """The scores of the readings that have a prediction. At least one must."""
     known = ~np.isnan(comparison.z)
-    observed, mean, _, z, crps, covered = (each[known] for each in comparison)
-    miss = mean - observed
+    scored = Comparison._make(each[known] for each in comparison)
+    miss = scored.mean - scored.observed
     return Scores(
         len(miss),
         root_mean_square(miss),
         float(np.abs(miss).mean()),
         float(miss.mean()),
-        float(crps.mean()),
-        float(covered.mean()),
-        root_mean_square(z),
+        float(scored.crps.mean()),
+        float(scored.covered.mean()),
+        root_mean_square(scored.normal_score),
     )
 
 
@@ -83,8 +99,13 @@ def _density(z: Floats) -> Floats:
     return np.exp(-0.5 * z * z) / math.sqrt(2 * math.pi)
 
 
-def _transformed_crps(
-    observed: Floats, centre: Floats, deviation: Floats, z: Floats, transform: Transform
+def _integrated_crps(
+    observed: Floats,
+    centre: Floats,
+    deviation: Floats,
+    z: Floats,
+    transform: Transform,
+    shapes: Shapes,
 ) -> Floats:
     """Twice the quantile loss, integrated over the normal score on either side of its kink."""
     nodes, weights = np.polynomial.legendre.leggauss(_NODES)
@@ -98,7 +119,8 @@ def _transformed_crps(
             first = np.clip(side * z[part], -_REACH, _REACH)
             last = np.clip(to_zero[part], first, _REACH) if side < 0 else _REACH
             outward = first + nodes * (last - first)
-            quantiles = transform.inverse(centre[part] + side * outward * deviation[part])
+            errors = shapes.of(part).error(side * outward)
+            quantiles = transform.inverse(centre[part] + errors * deviation[part])
             loss = np.maximum(side * (quantiles - observed[part]), 0.0) * ndtr(-outward)
             crps[part] += (last - first) * (weights @ (loss * _density(outward)))
     return crps

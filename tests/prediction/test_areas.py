@@ -210,7 +210,7 @@ def test_with_logs_the_mean_is_that_of_the_values():
         mean, covariance = posterior(
             lambda a, b: K(a, b) / 4, xy_of(points), np.log(points.z.values), 0.1, nodes
         )
-        values = np.exp(mean + np.diag(covariance) / 2)
+        values = np.exp(mean + (np.diag(covariance) + 0.1) / 2)
         assert found[0] == pytest.approx(values.mean(), rel=relative / 5)
         variance = values @ np.expm1(covariance) @ values / len(nodes) ** 2
         assert found[1] == pytest.approx(variance, rel=relative)

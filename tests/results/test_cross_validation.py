@@ -10,6 +10,7 @@ from nk_engine.cli.program import run
 from nk_engine.options.hiding import ValidationRequest
 from nk_engine.validation.holdout import Holdout
 from tests.refusals import refused
+from tests.scenes import write_raster
 
 pytestmark = pytest.mark.filterwarnings("ignore::nk_engine.KrigingWarning")
 SILL, LENGTH, NUGGET = 4.0, 200.0, 0.1
@@ -38,6 +39,13 @@ def fitted(frame, method="full", nugget=NUGGET, covariates=None, **settings):
     return model.fit(frame, "z", error="sd", crs="none", covariates=covariates)
 
 
+@pytest.fixture(scope="module")
+def mapped(tmp_path_factory):
+    """`h` with a source, so that a map would not have to krige it. Points keep their own."""
+    path = tmp_path_factory.mktemp("covariate") / "h.tif"
+    return {"h": write_raster(path, np.zeros((2, 2)), 0, 1000, 500, crs=None)}
+
+
 def dense(frame, hidden, design, nugget=NUGGET):
     """Universal Kriging of the readings `hidden` from the others, by the bordered system."""
     xy, rest = frame[["x", "y"]].to_numpy(), ~hidden
@@ -62,9 +70,9 @@ SCHEMES = [{}, {"folds": 5}, {"block_size": 300}, {"group": "line"}, {"group": "
 
 @pytest.mark.parametrize("scheme", SCHEMES, ids=str)
 @pytest.mark.parametrize(("method", "tolerance"), [("full", 1e-7), ("tiled", 0.06)])
-def test_every_scheme_matches_refitting_by_brute_force(scheme, method, tolerance):
+def test_every_scheme_matches_refitting_by_brute_force(scheme, method, tolerance, mapped):
     frame = survey(150, repeats=10)
-    result = fitted(frame, method, covariates="h").cross_validate(**scheme)
+    result = fitted(frame, method, covariates=mapped).cross_validate(**scheme)
     found = result.residuals
     design = np.column_stack([np.ones(150), frame.h])
     mean, variance = dense_by_fold(frame, found.fold.to_numpy(), design)
@@ -179,12 +187,33 @@ def test_other_methods_are_scored_by_their_own_predictions(method):
     assert found.variance[hidden].to_numpy() == pytest.approx(own.variance.to_numpy())
 
 
+@pytest.mark.parametrize("scheme", [{}, {"folds": 3}], ids=str)
+def test_a_covariate_known_only_at_the_points_is_hidden_with_its_reading(scheme):
+    frame = survey(150)
+    frame["z"] += 9 * frame.h
+    found = fitted(frame, covariates="h").cross_validate(**scheme)
+    # The map cannot know a covariate that is pure noise, so it misses by all of its effect.
+    assert found.rmse == pytest.approx(10 * frame.h.std(), rel=0.1)
+    assert 0.9 < found.cover95 < 0.99
+
+
+@pytest.mark.parametrize("method", ["full", "tiled"])
+@pytest.mark.parametrize("scheme", [{}, {"block_size": 300}], ids=str)
+def test_copies_of_a_row_are_hidden_with_it(method, scheme):
+    frame = survey(80)
+    once, twice = (
+        fitted(each, method).cross_validate(**scheme)
+        for each in (frame, pd.concat([frame, frame[::-1]], ignore_index=True))
+    )
+    assert (twice.rmse, twice.crps) == pytest.approx((once.rmse, once.crps))
+
+
 @pytest.mark.parametrize(("count", "tolerance"), [(120, 1e-6), (700, 0.1)])
 def test_holes_match_brute_force(count, tolerance):
     frame, rows, radii = survey(count), np.arange(8), np.linspace(0, 150, 8)
     frame["z"] -= frame.h  # The bound is in standard deviations, so the model must be the true one.
     field = fitted(frame, "auto")._field
-    mean, variance = Holdout(field).in_holes(rows, radii)
+    mean, variance = Holdout(field).in_holes(rows, radii)[:2]
     distances = cdist(frame[["x", "y"]][:8], frame[["x", "y"]])
     for row in rows:
         exact = dense(frame, distances[row] <= radii[row], np.ones((count, 1)))
@@ -211,14 +240,14 @@ def test_only_the_wrong_one_of_two_exact_repeats_is_flagged():
     assert np.flatnonzero(fitted(frame, nugget=0).cross_validate().residuals.suspect) == [99]
 
 
-def test_sound_readings_are_seldom_flagged():
-    models = (fitted(survey(100, seed), covariates="h") for seed in range(20))
+def test_sound_readings_are_seldom_flagged(mapped):
+    models = (fitted(survey(100, seed), covariates=mapped) for seed in range(20))
     assert sum(each.cross_validate().residuals.suspect.sum() for each in models) <= 3
 
 
-def test_a_variance_that_is_too_small_everywhere_blames_few_readings():
+def test_a_variance_that_is_too_small_everywhere_blames_few_readings(mapped):
     frame = survey(300)
-    found = fitted(frame.assign(z=frame.z * 5), covariates="h").cross_validate().residuals
+    found = fitted(frame.assign(z=frame.z * 5), covariates=mapped).cross_validate().residuals
     assert (found.zscore.abs() > 4).sum() > 100 and found.suspect.sum() <= 3
 
 

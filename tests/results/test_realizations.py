@@ -6,7 +6,7 @@ import rasterio
 import shapely
 
 from nk_engine.cli.program import run
-from nk_engine.results import realizations as simulation
+from nk_engine.prediction import realization_blocks
 from tests.joint_oracle import assert_sampled_from
 from tests.oracle import posterior
 from tests.refusals import refused
@@ -91,12 +91,12 @@ def test_a_realization_ignores_the_threads_the_count_and_the_extent(method, monk
 
     expected = values(1, 6)
     assert np.array_equal(values(3, 6), expected)
-    monkeypatch.setattr(simulation, "_MOST_IN_A_BATCH", 4)
+    monkeypatch.setattr(realization_blocks, "MOST_IN_A_BATCH", 4)
     np.testing.assert_allclose(values(2, 5, west=600), expected[:5, :, 200:], atol=1e-9, rtol=0)
 
 
 def test_the_file_holds_the_values_and_the_command_that_repeats_it(command, tmp_path, monkeypatch):
-    monkeypatch.setattr(simulation, "_MOST_IN_A_BATCH", 4)
+    monkeypatch.setattr(realization_blocks, "MOST_IN_A_BATCH", 4)
     made = held().fit(command[0], "z").simulate(6, seed=2**40, cell=3, bounds=bounds(0, 0, 900, 30))
     path = made.save(tmp_path / "out")
     with rasterio.open(path) as raster:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,10 +11,12 @@ from nk_engine.arrays import Floats
 from nk_engine.kriging.block_kriging import Blocks, SmallBlocks, block_means
 from nk_engine.kriging.full import FullPredictor
 from nk_engine.kriging.observations import Prediction
+from nk_engine.kriging.posterior import covariances_within
 from nk_engine.kriging.tiled import TiledPredictor
 from nk_engine.messages import InputError
 from nk_engine.model.field import Field
 from nk_engine.options.outputs import Outputs
+from nk_engine.prediction.errors.estimates import Estimate
 from nk_engine.prediction.evaluation import Evaluator, Layers
 from nk_engine.prediction.joint_errors import BackTransformed, ErrorSources, require_error_model
 from nk_engine.prediction.targets import TargetBuilder
@@ -21,16 +24,32 @@ from nk_engine.prediction.targets import TargetBuilder
 # With a transform, blocks of up to this many nodes have every pair's covariance computed.
 _ALL_PAIRS = 1024
 _GROUP = 256
-_NODES_AT_ONCE = 65_536
+_NODES_AT_ONCE, _PAIRS_AT_ONCE = 65_536, 1_048_576
+
+
+class AreaMeans(NamedTuple):
+    """Means and their error variances, with what decides the shape of their errors.
+
+    `uniform` is the Kriging variance at the nodes, and `kept` the share that averaging leaves.
+    """
+
+    mean: Floats
+    variance: Floats
+    uniform: Floats
+    kept: Floats
+
+    @classmethod
+    def normal(cls, mean: Floats, variance: Floats) -> AreaMeans:
+        return cls(mean, np.maximum(variance, 0.0), np.ones(len(mean)), np.zeros(len(mean)))
 
 
 def check_averaging(field: Field, outputs: Outputs) -> None:
     """Refuse or report what does not hold for a mean over an area."""
-    require_error_model(field.method, "A mean over a cell or a polygon")
+    require_error_model(field.method, "A mean over a cell, a polygon or an interval")
     if outputs.variance_of != "field":
         raise InputError(
             "--variance-of measurement describes one new reading at a point, not a mean over a "
-            "cell or a polygon. Leave it out, or predict at points."
+            "cell, a polygon or an interval. Leave it out, or predict at points."
         )
     if (outputs.quantiles or outputs.exceed) and not field.transform.linear:
         if not field.transform.log_normal:
@@ -47,16 +66,19 @@ def check_averaging(field: Field, outputs: Outputs) -> None:
         field.notes.warn("Means over areas are computed on this machine: --scheduler was not used.")
 
 
-def area_layers(evaluator: Evaluator, means: Prediction) -> Layers:
+def area_layers(evaluator: Evaluator, means: AreaMeans | Prediction) -> Layers:
     """The layers that were asked for, from means and variances in the data's unit."""
-    mean, variance = means
+    mean, variance, outputs = means.mean, means.variance, evaluator.outputs
     if evaluator.field.transform.linear:
-        return evaluator.layers(means)
+        shapes = None
+        if isinstance(means, AreaMeans) and (outputs.quantiles or outputs.exceed):
+            shapes = evaluator.scale.field_shapes(means.uniform, means.kept)
+        return evaluator.layers(Prediction(mean, variance), shapes=shapes)
     layers = {"prediction": mean, "variance": variance, "sd": np.sqrt(variance)}
-    if evaluator.outputs.quantiles or evaluator.outputs.exceed:
+    if outputs.quantiles or outputs.exceed:
         spread = np.log1p(variance / mean**2)
         layers = evaluator.layers(Prediction(np.log(mean) - 0.5 * spread, spread)) | layers
-    return {name: layers[name] for name in evaluator.outputs.layers}
+    return {name: layers[name] for name in outputs.layers}
 
 
 class Averager:
@@ -64,68 +86,92 @@ class Averager:
 
     def __init__(self, field: Field, targets: TargetBuilder) -> None:
         self._field, self._sources = field, ErrorSources(field, targets)
+        self._plain = field.transform.linear and self._sources.scale.is_uniform
         self._small = [
-            SmallBlocks(each) if isinstance(each, FullPredictor | TiledPredictor) else None
+            SmallBlocks(each)
             for each in self._sources.predictors
+            if isinstance(each, FullPredictor | TiledPredictor)
         ]
+        if len(self._small) < len(self._sources.predictors):
+            self._small = []
 
     def of_equal_nodes(
         self, coords: Floats, design: Floats, extra: Floats, small: bool, congruent: bool
-    ) -> Prediction:
+    ) -> AreaMeans:
         """Blocks of (b, s, d) `coords`. `small` ones hold few readings, and so fit in a tile."""
         count, size = coords.shape[:2]
-        flat = Blocks(
-            coords.reshape(count * size, -1),
-            design.reshape(count * size, design.shape[2]),
-            np.full(count * size, 1.0 / size),
-            np.arange(count + 1) * size,
-        )
-        if not self._field.transform.linear and size <= _GROUP:
-            values = self._back_transformed(flat, extra.ravel())
-            nodes = np.arange(count * size).reshape(count, size)
-            within = self._sources.within(coords, design)
-            variance = values.covariance(within, nodes[:, :, None], nodes[:, None]).mean(
-                axis=(1, 2)
-            )
-            return Prediction(values.mean[nodes].mean(axis=1), np.maximum(variance, 0.0))
-        if not self._field.transform.linear or not small or None in self._small:
-            return self.of_blocks(flat, extra.ravel())
-        sources = zip(self._small, self._sources.each(coords, design), strict=True)
-        return self._combined(
-            [
-                (way.means(coords, own, congruent), factor)
-                for way, (_, own, factor) in sources
-                if way
-            ]
-        )
+        small, extra = small and bool(self._small), extra.reshape(count, size)
+        if self._plain and small:
+            sources = zip(self._small, self._sources.each(coords, design), strict=True)
+            found = [(way.means(coords, own, congruent), by) for way, (_, own, by) in sources]
+            variance = np.add.reduce([by * each.variance for each, by in found])
+            return AreaMeans.normal(found[0][0].mean + self._field.offset, variance)
+        if size <= (_GROUP if small or not self._field.transform.linear else _GROUP // 4):
+            step = _PAIRS_AT_ONCE // size**2
+            runs = (slice(start, start + step) for start in range(0, count, step))
+            parts = [self._by_pairs(coords[run], design[run], extra[run], small) for run in runs]
+            return AreaMeans(*np.concatenate(parts, axis=1))
+        shares, starts = np.full(count * size, 1.0 / size), np.arange(count + 1) * size
+        blocks = Blocks(_flat(coords), _flat(design), shares, starts)
+        return self.of_blocks(blocks, extra.ravel())
 
-    def of_blocks(self, blocks: Blocks, extra: Floats) -> Prediction:
+    def of_blocks(self, blocks: Blocks, extra: Floats) -> AreaMeans:
+        if self._plain:
+            mean, variance = self._of_sums(blocks, 1.0)
+            return AreaMeans.normal(mean + self._field.offset, variance)
         if self._field.transform.linear:
-            return self._linear(blocks)
+            nodes = self._sources.at(blocks.coords, blocks.design, extra)
+            mean, at_points, uniform = (
+                np.add.reduceat(blocks.shares * each, blocks.starts[:-1])
+                for each in (nodes.mean, nodes.variance, nodes.uniform)
+            )
+            variance = self._of_sums(blocks, nodes.factor).variance
+            return AreaMeans(mean, variance, uniform, _share(variance, at_points))
         results = []
         for first, last in itertools.pairwise(blocks.starts):
             own = slice(first, last)
             coords, design, shares = (each[own] for each in blocks[:3])
             block = Blocks(coords, design, shares, np.array([0, last - first]))
             results.append(self._transformed(block, extra[own]))
-        mean, variance = np.transpose(results)
-        return Prediction(mean, np.maximum(variance, 0.0))
+        return AreaMeans.normal(*np.transpose(results))
 
-    def _linear(self, blocks: Blocks) -> Prediction:
-        sources = self._sources.each(blocks.coords, blocks.design)
-        return self._combined(
-            [(block_means(each, blocks._replace(design=own)), by) for each, own, by in sources]
-        )
+    def _by_pairs(self, coords: Floats, design: Floats, extra: Floats, small: bool) -> AreaMeans:
+        """From the covariance of every pair of nodes in each block."""
+        count, size = coords.shape[:2]
+        predicted = self._field.predictor.predict(_flat(coords), _flat(design))
+        within = [
+            by * covariances_within(each, coords, own)
+            for each, own, by in self._sources.each(coords, design)
+        ]
+        nodes = self._sources.scaled(_flat(coords), predicted, extra.ravel())
+        factor = nodes.factor.reshape(count, size)
+        pairs = sum(within[1:], within[0] * factor[:, :, None] * factor[:, None])
+        if self._field.transform.linear:
+            mean, at_points, uniform = (
+                each.reshape(count, size).mean(axis=1)
+                for each in (nodes.mean, nodes.variance, nodes.uniform)
+            )
+            variance = np.maximum(pairs.mean(axis=(1, 2)), 0.0)
+            return AreaMeans(mean, variance, uniform, _share(variance, at_points))
+        values = BackTransformed(self._field.transform, nodes.reading)
+        rows = np.arange(count * size).reshape(count, size)
+        variance = values.covariance(pairs, rows[:, :, None], rows[:, None]).mean(axis=(1, 2))
+        return AreaMeans.normal(values.mean[rows].mean(axis=1), variance)
 
-    def _combined(self, results: list[tuple[Prediction, float]]) -> Prediction:
-        variance = np.add.reduce([factor * each.variance for each, factor in results])
-        return Prediction(results[0][0].mean + self._field.offset, variance)
+    def _of_sums(self, blocks: Blocks, factor: Floats | float) -> Prediction:
+        """Sums over the blocks, in which the field's own error at each node has its `factor`."""
+        _, *covariates = self._sources.each(blocks.coords, blocks.design)
+        scaled = blocks._replace(shares=blocks.shares * factor)
+        mean, variance = block_means(self._field.predictor, scaled)
+        for predictor, design, by in covariates:
+            variance += by * block_means(predictor, blocks._replace(design=design)).variance
+        return Prediction(mean, variance)
 
-    def _back_transformed(
+    def _nodes(
         self, blocks: Blocks, extra: Floats, rows: slice | np.ndarray = slice(None)
-    ) -> BackTransformed:
-        gaussian = self._sources.gaussian(blocks.coords[rows], blocks.design[rows], extra[rows])
-        return BackTransformed(self._field.transform, gaussian)
+    ) -> tuple[Estimate, BackTransformed]:
+        nodes = self._sources.at(blocks.coords[rows], blocks.design[rows], extra[rows])
+        return nodes, BackTransformed(self._field.transform, nodes.reading)
 
     def _transformed(self, block: Blocks, extra: Floats) -> tuple[float, float]:
         """One block. In a large one the variance is split by the terms of `BackTransformed`.
@@ -135,24 +181,26 @@ class Averager:
         """
         shares, count = block.shares, len(block.shares)
         if count <= _ALL_PAIRS:
-            values, nodes = self._back_transformed(block, extra), np.arange(count)
-            gaussian = self._sources.within(block.coords[None], block.design[None])[0]
+            (found, values), nodes = self._nodes(block, extra), np.arange(count)
+            gaussian = self._sources.within(block.coords, block.design, found.factor)
             matrix = values.covariance(gaussian, nodes[:, None], nodes)
             return float(shares @ values.mean), float(shares @ matrix @ shares)
 
-        mean, variance, slope = 0.0, 0.0, np.empty(count)
+        mean, variance, slope, factor = 0.0, 0.0, np.empty(count), np.empty(count)
         for start in range(0, count, _NODES_AT_ONCE):
             run = slice(start, start + _NODES_AT_ONCE)
-            values = self._back_transformed(block, extra, run)
-            mean, slope[run] = mean + float(shares[run] @ values.mean), values.slope
+            found, values = self._nodes(block, extra, run)
+            mean += float(shares[run] @ values.mean)
+            slope[run], factor[run] = values.slope, found.factor
             for first in range(0, len(values.mean), _GROUP):
                 nodes = np.arange(first, min(first + _GROUP, len(values.mean)))
                 own = start + nodes
-                gaussian = self._sources.within(block.coords[None, own], block.design[None, own])
-                higher = _higher_terms(values, gaussian[0], nodes)
+                gaussian = self._sources.within(block.coords[own], block.design[own], factor[own])
+                higher = _higher_terms(values, gaussian, nodes)
                 variance += float(shares[own] @ higher @ shares[own])
-        variance += self._between_groups(block, extra, np.abs(shares * slope))
-        return mean, variance + self._linear(block._replace(shares=shares * slope)).variance[0]
+        variance += self._between_groups(block, extra, np.abs(shares * slope * factor))
+        first_term = self._of_sums(block._replace(shares=shares * slope), factor)
+        return mean, variance + first_term.variance[0]
 
     def _between_groups(self, block: Blocks, extra: Floats, importance: Floats) -> float:
         if not importance.any():
@@ -162,11 +210,19 @@ class Averager:
         marks = (np.arange(stretches) + np.random.default_rng(0).random(stretches)) / stretches
         chosen = np.searchsorted(running, marks * running[-1])
         shares = block.shares[chosen] / importance[chosen] * running[-1] / stretches
-        gaussian = self._sources.matrix(block.coords[chosen], block.design[chosen])
-        values = self._back_transformed(block, extra, chosen)
+        found, values = self._nodes(block, extra, chosen)
+        gaussian = self._sources.matrix(block.coords[chosen], block.design[chosen], found.factor)
         higher = _higher_terms(values, gaussian, np.arange(stretches))
         group = chosen // _GROUP
         return float(shares @ (higher * (group[:, None] != group)) @ shares)
+
+
+def _flat(array: Floats) -> Floats:
+    return array.reshape(array.shape[0] * array.shape[1], array.shape[2])
+
+
+def _share(part: Floats, whole: Floats) -> Floats:
+    return np.minimum(part / np.maximum(whole, 1e-300), 1.0)
 
 
 def _higher_terms(values: BackTransformed, gaussian: Floats, nodes: np.ndarray) -> Floats:

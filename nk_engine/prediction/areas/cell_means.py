@@ -8,9 +8,10 @@ from nk_engine.arrays import Floats, Integers
 from nk_engine.geo.grid import Grid
 from nk_engine.geo.space import Plane, reprojection
 from nk_engine.kriging.block_kriging import Blocks
-from nk_engine.kriging.observations import Prediction
-from nk_engine.prediction.areas.averaging import Averager, area_layers, check_averaging
+from nk_engine.prediction.areas.averaging import AreaMeans, Averager, area_layers, check_averaging
+from nk_engine.prediction.areas.depth_nodes import DepthNodes
 from nk_engine.prediction.areas.node_spacing import (
+    FEW_READINGS,
     NODES_IN_A_RANGE,
     NODES_IN_A_SPACING,
     ReadingDensity,
@@ -23,8 +24,6 @@ from nk_engine.prediction.targets import TargetBuilder
 # Nodes along a cell's side. The range alone asks for no more than `_MOST_FOR_RANGE`.
 _SIDES = np.array([4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512, 768, 1024])
 _MOST_FOR_RANGE = 32
-# A cell with more readings than this in the circle around it may outgrow its tile.
-_FEW_READINGS = 8
 _NODES_AT_ONCE = 65_536
 
 
@@ -38,9 +37,10 @@ class CellMeans:
         # Not the evaluator's own, which would count every node as a cell.
         self._targets = TargetBuilder(field)
         self._averager = Averager(field, self._targets)
-        self._readings = ReadingDensity(field)
+        self._readings, self._depths = ReadingDensity(field), DepthNodes(field, areas=True)
         self._to_survey = reprojection(grid.crs, space.crs)
         self._congruent = isinstance(space, Plane) and (space.crs is None or grid.crs == space.crs)
+        self._congruent &= space.faults is None
         sides = cell_sides(grid, space)
         self._radius = 0.5 * float(np.hypot(*sides))
         ranges = max(sides) / shortest_range(field)
@@ -61,39 +61,47 @@ class CellMeans:
                 return {name: spread_out(values, usable) for name, values in layers.items()}
         return {name: np.full(len(centres), np.nan) for name in evaluator.outputs.layers}
 
-    def _at(self, centres: Floats, coords: Floats) -> Prediction:
+    def _at(self, centres: Floats, coords: Floats) -> AreaMeans:
         """Cells with these centres: in the grid's CRS, and as the engine's coordinates."""
         near, around = (self._readings.count(coords, times * self._radius) for times in (1, 2))
         # The cell fills 2/π of its circle. A small lattice errs most at its edges, so it gets more.
         spacings = np.sqrt(np.maximum(near, around / 4.0) * 2.0 / np.pi)
         wanted = np.maximum(NODES_IN_A_SPACING * spacings + 1.5, self._least)
         sides = _SIDES[np.minimum(np.searchsorted(_SIDES, wanted - 0.5), len(_SIDES) - 1)]
-        kinds = 2 * sides + (near <= _FEW_READINGS)
-        out = np.full((2, len(centres)), np.nan)
+        if half := self._readings.of_height(0.5 * self._depths.thickness):
+            near = self._readings.count(coords, float(np.hypot(self._radius, half)))
+        kinds = 2 * sides + (near <= FEW_READINGS)
+        out = np.full((len(AreaMeans._fields), len(centres)), np.nan)
         for kind in np.unique(kinds):
             side, small = divmod(int(kind), 2)
             cells = np.flatnonzero(kinds == kind)
-            runs = min(-(-len(cells) * side**2 // _NODES_AT_ONCE), len(cells))
+            nodes = len(cells) * side**2 * self._depths.count
+            runs = min(-(-nodes // _NODES_AT_ONCE), len(cells))
             for run in np.array_split(cells, runs):
                 out[:, run] = self._means(centres[run], side, bool(small))
-        return Prediction(*out)
+        return AreaMeans(*out)
 
     def _means(self, centres: Floats, side: int, small: bool) -> Floats:
-        size = side**2
-        usable, coords, design, extra = self._targets.at(
-            self._to_survey(self._nodes(centres, side))
-        )
-        counts: Integers = usable.reshape(-1, size).sum(axis=1)
+        size = side**2 * self._depths.count
+        usable, *nodes = self._targets.at(self._to_survey(self._nodes(centres, side)))
+        counts: Integers = usable.reshape(len(centres), -1).sum(axis=1) * self._depths.count
+        coords, design, extra = self._depths.spread(*nodes, np.flatnonzero(usable) % side**2)
         whole, partial = counts == size, (counts > 0) & (counts < size)
         in_whole = np.repeat(whole, counts)
-        out = np.full((2, len(centres)), np.nan)
-        if cells := np.count_nonzero(whole):
-            out[:, whole] = self._averager.of_equal_nodes(
-                coords[in_whole].reshape(cells, size, coords.shape[1]),
-                design[in_whole].reshape(cells, size, design.shape[1]),
-                extra[in_whole],
-                small,
-                self._congruent,
+        out = np.full((len(AreaMeans._fields), len(centres)), np.nan)
+        cells = np.flatnonzero(whole)
+        places, terms, added = (
+            each[in_whole].reshape(len(cells), size, *each.shape[1:])
+            for each in (coords, design, extra)
+        )
+        fits = np.full(len(cells), small)
+        if axes := self._field.survey.space.fault_axes:
+            # The two sides of a fault lie far apart, and so in different tiles.
+            fits &= np.ptp(places[:, :, -axes:], axis=1).max(axis=1) <= 2.0 * self._radius
+        for fit in np.unique(fits):
+            own = slice(None) if (fits == fit).all() else fits == fit
+            out[:, cells[own]] = self._averager.of_equal_nodes(
+                places[own], terms[own], added[own], bool(fit), self._congruent
             )
         if partial.any():
             self._field.notes.warn(

@@ -7,6 +7,7 @@ import math
 from scipy.spatial import KDTree
 
 from nk_engine.arrays import Floats, Integers
+from nk_engine.covariance.structures import Structure
 from nk_engine.geo.grid import Grid
 from nk_engine.geo.space import Space
 from nk_engine.model.field import Field
@@ -15,14 +16,19 @@ from nk_engine.model.field import Field
 NODES_IN_A_RANGE, NODES_IN_A_SPACING = 6.0, 2.5
 # A structure with less of the sill than this has no say in the nodes' spacing.
 _NEGLIGIBLE = 0.01
+# A block with more readings than this in the circle around it may outgrow its tile.
+FEW_READINGS = 8
 _NEIGHBOURS = 8
 _EARTH_RADIUS = 6_371_000.0
 
 
-def shortest_range(field: Field) -> float:
+def main_structures(field: Field) -> list[Structure]:
     model = field.covariance
-    structures = [each for each in model.structures if each.sill >= _NEGLIGIBLE * model.sill]
-    return min(each.range * each.anisotropy for each in structures)
+    return [each for each in model.structures if each.sill >= _NEGLIGIBLE * model.sill]
+
+
+def shortest_range(field: Field) -> float:
+    return min(each.range * each.anisotropy for each in main_structures(field))
 
 
 def cell_sides(grid: Grid, space: Space) -> tuple[float, float]:
@@ -42,6 +48,10 @@ class ReadingDensity:
         fastest = max(field.covariance.structures, key=lambda each: each.sill / each.lengthscale)
         self._shrink = fastest.scaling(coords.shape[1]).T * fastest.lengthscale * fastest.anisotropy
         self._tree = KDTree(coords @ self._shrink, balanced_tree=False)
+
+    def of_height(self, height: float) -> float:
+        """A vertical length in this measure."""
+        return height and height * math.hypot(*self._shrink[2])
 
     def count(self, coords: Floats, radius: float) -> Integers:
         return self._tree.query_ball_point(coords @ self._shrink, radius, return_length=True)

@@ -15,12 +15,12 @@ from nk_engine.io.tables import PointTable, read_polygons
 from nk_engine.io.tables.point_table import Records
 from nk_engine.kriging.block_kriging import Blocks
 from nk_engine.kriging.hierarchy import build_hierarchy
-from nk_engine.kriging.observations import Prediction
 from nk_engine.model.field import Field
 from nk_engine.model.methods import announce_cost
 from nk_engine.options.outputs import Outputs
 from nk_engine.parallel import in_order
-from nk_engine.prediction.areas.averaging import Averager, area_layers, check_averaging
+from nk_engine.prediction.areas.averaging import AreaMeans, Averager, area_layers, check_averaging
+from nk_engine.prediction.areas.depth_nodes import DepthNodes
 from nk_engine.prediction.areas.polygon_nodes import FEWEST_NODES, NodeLayout
 from nk_engine.prediction.evaluation import Evaluator
 from nk_engine.prediction.target_tables import covariate_columns
@@ -36,11 +36,19 @@ _LEAST_COVER = 0.5
 
 def predict_polygons(field: Field, source: Any, outputs: Outputs) -> GeoDataFrame:
     """The rows of a polygon layer, in order, with the mean over each and its variance."""
+    layer = read_polygons(source, field.notes)
+    evaluator, means = polygon_moments(field, layer, outputs)
+    return to_geodataframe(layer, area_layers(evaluator, means), field.notes)
+
+
+def polygon_moments(
+    field: Field, layer: GeoDataFrame, outputs: Outputs
+) -> tuple[Evaluator, AreaMeans]:
+    """The means in the data's unit, NaN where there is none, and what turns them into layers."""
     import shapely
 
     check_averaging(field, outputs)
-    notes, runtime = field.notes, field.runtime
-    layer = read_polygons(source, notes)
+    notes, runtime, depths = field.notes, field.runtime, DepthNodes(field, areas=True)
     columns = covariate_columns(_fields_of(layer, field), field)
     evaluator = Evaluator(field, outputs, frozenset(columns))
     averager, layout = Averager(field, evaluator.targets), NodeLayout(field, layer.crs, columns)
@@ -48,26 +56,28 @@ def predict_polygons(field: Field, source: Any, outputs: Outputs) -> GeoDataFram
     present = np.flatnonzero(shapely.area(shapes) > 0.0)
     nodes = FEWEST_NODES * len(present)
     announce_cost(field.method, len(field.survey), nodes, runtime.threads, notes)
-    # Mean, variance, the share of the area that was used, and whether its nodes were too few.
-    results = np.full((4, len(shapes)), np.nan)
+    # The means, then the share of the area that was used, and whether its nodes were too few.
+    results = np.full((len(AreaMeans._fields) + 2, len(shapes)), np.nan)
 
     def average(rows: Integers) -> Floats:
-        out = np.full((4, len(rows)), np.nan)
+        out = np.full((len(results), len(rows)), np.nan)
         waiting: dict[int, tuple[Floats, ...]] = {}
         for place, row in enumerate(rows):
-            xy, shares, out[3, place] = layout.nodes(shapes[row])
+            xy, shares, out[-1, place] = layout.nodes(shapes[row])
             own = {name: np.full(len(xy), each[row]) for name, each in columns.items()}
             usable, coords, design, extra = evaluator.targets.at(xy, own)
-            out[2, place] = cover = shares[usable].sum()
+            out[-2, place] = cover = shares[usable].sum()
             if cover >= _LEAST_COVER:
-                waiting[place] = coords, design, shares[usable] / cover, extra
+                coords, design, extra = depths.spread(coords, design, extra, np.flatnonzero(usable))
+                shares = np.repeat(shares[usable] / cover / depths.count, depths.count)
+                waiting[place] = coords, design, shares, extra
             sizes = [len(each[0]) for each in waiting.values()]
             if sizes and (place == len(rows) - 1 or sum(sizes) > _NODES_AT_ONCE):
                 coords, design, shares, extra = map(
                     np.concatenate, zip(*waiting.values(), strict=True)
                 )
                 blocks = Blocks(coords, design, shares, np.append(0, np.cumsum(sizes)))
-                out[:2, list(waiting)] = averager.of_blocks(blocks, extra)
+                out[:-2, list(waiting)] = averager.of_blocks(blocks, extra)
                 waiting.clear()
         return out
 
@@ -76,8 +86,8 @@ def predict_polygons(field: Field, source: Any, outputs: Outputs) -> GeoDataFram
     for done, result in enumerate(in_order(average, parts, runtime.threads)):
         results[:, parts[done]] = result
         runtime.progress("Averaging", (done + 1) / len(parts))
-    _report(field, evaluator, layout, results[2], results[3])
-    return to_geodataframe(layer, area_layers(evaluator, Prediction(*results[:2])), notes)
+    _report(field, evaluator, layout, results[-2], results[-1])
+    return evaluator, AreaMeans(*results[:-2])
 
 
 def _fields_of(layer: GeoDataFrame, field: Field) -> PointTable:

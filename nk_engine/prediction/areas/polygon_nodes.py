@@ -88,11 +88,14 @@ class NodeLayout:
     def _coords(self, xy: Floats) -> Floats:
         return self._space.coords(self._to_survey(xy))
 
+    def _ground(self, xy: Floats) -> Floats:
+        return self._space.ground(self._to_survey(xy))
+
     def _tangents(self, xy: Floats, nudge: float) -> Floats:
-        """The (n, 2, d) change of the engine's coordinates along each of the polygon's axes."""
+        """The (n, 2, d) change of the ground's coordinates along each of the polygon's axes."""
         if self._as_given:
             return np.eye(2)[None]
-        steps = [self._coords(xy + each) - self._coords(xy - each) for each in nudge * np.eye(2)]
+        steps = [self._ground(xy + each) - self._ground(xy - each) for each in nudge * np.eye(2)]
         return np.stack(steps, axis=1) / (2.0 * nudge)
 
     def _stretch(self, xy: Floats, nudge: float, scale: Floats) -> Floats:

@@ -1,0 +1,1 @@
+"""The errors of a fitted field, in each place."""

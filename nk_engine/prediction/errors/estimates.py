@@ -1,0 +1,86 @@
+"""What is known at each target in the transformed scale, with the local size of the errors."""
+
+from __future__ import annotations
+
+import threading
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from nk_engine.arrays import Floats
+from nk_engine.kriging.observations import Prediction
+from nk_engine.model.field import Field
+from nk_engine.options.model_settings import COMMITTEES
+from nk_engine.parallel import one_blas_thread
+
+if TYPE_CHECKING:
+    from nk_engine.uncertainty.local_scale import LocalScale
+
+_LEARNING = threading.RLock()
+
+
+class Estimate(NamedTuple):
+    """The noise-free field's `mean` and error `variance`, and the `nugget` there.
+
+    `factor` has been applied to the sd of both. `uniform` is the Kriging variance before that.
+    """
+
+    mean: Floats
+    variance: Floats
+    nugget: Floats
+    factor: Floats
+    uniform: Floats
+
+    @property
+    def reading(self) -> Prediction:
+        """A new reading that has no error but the nugget."""
+        return Prediction(self.mean, self.variance + self.nugget)
+
+
+def local_scale(field: Field) -> LocalScale:
+    """Learnt on first use. The comparison methods keep the variances that they claim."""
+    from nk_engine.uncertainty.local_scale import LocalScale
+
+    if not field.local_uncertainty or field.method in COMMITTEES:
+        return LocalScale(field.covariance.nugget)
+    with _LEARNING, one_blas_thread():
+        if "local_scale" not in field.derived:
+            field.derived["local_scale"] = LocalScale.learn(
+                field.observations,
+                field.covariance,
+                field.trend.coefficients,
+                _curvature(field),
+                field.runtime.threads,
+            )
+    return field.derived["local_scale"]
+
+
+def estimate(
+    field: Field, predicted: Prediction, factor: Floats, covariate_variance: Floats | float = 0.0
+) -> Estimate:
+    """From what the field's predictor gave. Kriged covariates' errors are not scaled."""
+    squared = factor * factor
+    return Estimate(
+        predicted.mean + field.offset,
+        squared * predicted.variance + covariate_variance,
+        squared * field.covariance.nugget,
+        factor,
+        predicted.variance,
+    )
+
+
+def sd_factor(field: Field, coords: Floats, design: Floats) -> Floats:
+    """The local sd over the uniform one, at targets as `TargetBuilder.at` gives them."""
+    scale = local_scale(field)
+    if scale.is_uniform or not len(coords):
+        return np.ones(len(coords))
+    return scale.factor(coords, field.predictor.predict(coords, design))
+
+
+def _curvature(field: Field) -> float | None:
+    """That of the way back from the transform, among the high readings: 1 for logarithms."""
+    if field.transform.linear:
+        return None
+    step, high = 0.01, np.quantile(field.observations.values, 0.9) + field.offset
+    below, at, above = field.transform.inverse(high + step * np.arange(-1.0, 2.0))
+    return float(2.0 * (above - 2.0 * at + below) / (step * (above - below) or 1.0))
