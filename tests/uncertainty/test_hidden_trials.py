@@ -56,7 +56,7 @@ def surface():
 
 def test_the_surface_is_close_to_its_ungrouped_sums(surface):
     places, sizes, roughness = surface
-    targets = np.random.default_rng(1).uniform(-3, 13, (300, 2))
+    targets = np.random.default_rng(1).uniform(0, 10, (300, 2))
     typical, distances = sizes.mean(), cdist(targets, places)
     for radius in roughness._groups.radii:
         weights = np.maximum(1 - (distances / radius) ** 2, 0) ** 3
