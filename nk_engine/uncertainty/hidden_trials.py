@@ -12,12 +12,12 @@ from nk_engine.covariance.structures import Covariance
 from nk_engine.fitting.ordering import scramble, untied
 from nk_engine.kriging.hierarchy import build_hierarchy
 from nk_engine.kriging.observations import Observations
-from nk_engine.kriging.repeats import count_repeats, merge_sites, number_sites
+from nk_engine.kriging.repeats import merge_sites, number_sites
 from nk_engine.uncertainty.copied_rows import first_copies
-from nk_engine.uncertainty.window_solver import NOBODY, nearest_beyond, solve_windows
+from nk_engine.uncertainty.window_solver import nearest_beyond, solve_windows
 
 FEWEST_TRIALS = 30
-_MOST_TRIALS, _PILOT, _WINDOW = 16_000, 96, 24
+_MOST_TRIALS, _PILOT, _WINDOW = 8000, 96, 16
 # Holes grow by this step, and one is tried if it multiplies the variance by the next figure:
 # the first hole, later ones, and the widest of all.
 _STEP, _FIRST_RISE, _RISE, _LAST_RISE = 1.5, 2.0, 3.5, 1.3
@@ -51,8 +51,10 @@ def metric_of(covariance: Covariance, dimension: int) -> Floats:
 
 
 def stretched(coords: Floats, metric: Floats) -> Floats:
-    # einsum, unlike BLAS, rounds a row the same way wherever it falls in the array.
-    return np.einsum("nd,de->ne", coords, metric)
+    # Not a matrix product: BLAS rounds a position differently by its place in the array.
+    return np.column_stack(
+        [sum(a * b for a, b in zip(coords.T, row, strict=True) if b) for row in metric]
+    )
 
 
 class Sites:
@@ -65,27 +67,27 @@ class Sites:
     def __init__(self, readings: Observations, covariance: Covariance, trend: Floats) -> None:
         self._covariance = covariance
         self.metric = metric_of(covariance, readings.coords.shape[1])
-        known = readings.error_variance + _JITTER * covariance.sill
-        noise = known + covariance.nugget
-        # The trend and the known share of the noise ride along as the design.
-        extras = np.column_stack([readings.design @ trend, known / noise])
-        readings = replace(readings, error_variance=noise, design=extras)
-        site, self._repeats = number_sites(readings.coords), None
-        if count_repeats(readings.coords):
-            kept = np.unique(first_copies(readings))
-            self._repeats = readings.take(kept), site[kept]
-            merged = merge_sites(readings.take(kept), noise[kept], site[kept])
-        else:
-            rows = np.empty_like(site)
-            rows[site] = np.arange(len(site))
-            merged = readings.take(rows)
-        self._tree = tree = build_hierarchy(untied(stretched(merged.coords, self.metric)))
-        self._data, self.places = merged.take(tree.order), tree.positions
-        self.coords = self._data.coords
+        site = number_sites(readings.coords)
+        counts = np.bincount(site)
+        one_of = np.empty_like(counts)
+        one_of[site] = np.arange(len(site))
+        self._tree = tree = build_hierarchy(
+            untied(stretched(readings.coords.take(one_of, axis=0), self.metric))
+        )
+        rank = np.empty_like(tree.order)
+        rank[tree.order] = np.arange(len(rank))
+        self.of_row: Integers = rank[site]
+        self._data = self._with_noise(readings.take(one_of[tree.order]), trend)
+        shared = np.flatnonzero(counts[site] > 1)
+        shared = shared[first_copies(readings.take(shared)) == np.arange(len(shared))]
+        self._repeats = self._with_noise(readings.take(shared), trend), self.of_row[shared]
+        if len(shared):
+            sites, site = np.unique(self.of_row[shared], return_inverse=True)
+            merged = merge_sites(self._repeats[0], self._repeats[0].error_variance, site)
+            for name in ("values", "error_variance", "design"):
+                getattr(self._data, name)[sites] = getattr(merged, name)
+        self.coords, self.places = self._data.coords, tree.positions
         self._residuals = self._data.values - self._data.design[:, 0]
-        self._rank = np.empty_like(tree.order)
-        self._rank[tree.order] = np.arange(len(merged))
-        self.of_row: Integers = self._rank[site]
 
         sides = tree.upper - tree.lower
         self._sizes = np.sqrt(np.einsum("nd,nd->n", sides, sides))
@@ -95,6 +97,10 @@ class Sites:
         self.reach: Floats = np.repeat(self._sizes[leaves], (tree.stop - tree.start)[leaves])
         self.reach[tree.start[tree.child[parents] + 1]] = self._sizes[parents]
         self.reach[0] = np.inf
+        self._tried = np.arange(len(self))
+        if len(self) > _MOST_TRIALS:
+            least = np.partition(self.reach, -_MOST_TRIALS - 1)[-_MOST_TRIALS - 1]
+            self._tried = np.flatnonzero(self.reach > least)
 
     def __len__(self) -> int:
         return len(self.places)
@@ -121,10 +127,7 @@ class Sites:
 
     def repeats(self) -> Trials | None:
         """One reading of each repeated site against the others there, which tries the nugget."""
-        if self._repeats is None:
-            return None
         readings, site = self._repeats
-        site = self._rank[site]
         rows = np.lexsort((readings.error_variance, readings.values, site))
         counts = np.bincount(site)
         sites = np.flatnonzero(counts > 1)
@@ -141,34 +144,36 @@ class Sites:
         z, variance = miss / np.sqrt(noise + others), others + self._covariance.nugget
         return Trials(0.0, sites, one.values - miss, variance, share, z, nobody, nobody * 1.0)
 
+    def _with_noise(self, readings: Observations, trend: Floats) -> Observations:
+        """With the whole noise as the error, and as design the trend and the noise's known share."""
+        known = readings.error_variance + _JITTER * self._covariance.sill
+        noise = known + self._covariance.nugget
+        design = np.column_stack([np.einsum("np,p->n", readings.design, trend), known / noise])
+        return replace(readings, error_variance=noise, design=design)
+
     def _covering(self, radius: float) -> Integers:
         """Sites about half of `radius` apart, or farther if they would be too many."""
-        sites = np.flatnonzero(self.reach > radius) if radius else np.arange(len(self))
-        if len(sites) <= _MOST_TRIALS:
-            return sites
-        reach = self.reach[sites]
-        return sites[reach > np.partition(reach, -_MOST_TRIALS - 1)[-_MOST_TRIALS - 1]]
+        return self._tried[self.reach[self._tried] > radius]
 
     def _hide(self, sites: Integers, radius: float) -> Trials:
         data, covariance = self._data, self._covariance
         window = nearest_beyond(self._tree, self._sizes, sites, radius, _WINDOW)
-        members = np.column_stack([window, sites])
-        noise = np.where(members == NOBODY, np.inf, data.error_variance[members])
+        members, noise = np.column_stack([window, sites]), data.error_variance[sites]
         diagonal, own_row, solved = solve_windows(
-            covariance, data.coords[members], noise, self._residuals[members]
+            covariance, data.coords, data.error_variance, self._residuals, members
         )
         precision, pull = diagonal[:, -1], solved[:, -1]
         lean = own_row[:, :-1] / diagonal[:, :-1]
         without = np.maximum(
-            precision[:, None] - lean * own_row[:, :-1], 1.0 / (covariance.sill + noise[:, -1:])
+            precision[:, None] - lean * own_row[:, :-1], 1.0 / (covariance.sill + noise[:, None])
         )
-        field = np.maximum(1.0 / precision - noise[:, -1], 0.0)
+        field = np.maximum(1.0 / precision - noise, 0.0)
         return Trials(
             radius,
             sites,
             data.values[sites] - pull / precision,
             field + covariance.nugget + _JITTER * covariance.sill,
-            np.clip(1.0 - data.design[sites, 1] * noise[:, -1] * precision, 0.0, 1.0),
+            np.clip(1.0 - data.design[sites, 1] * noise * precision, 0.0, 1.0),
             pull / np.sqrt(precision),
             window,
             (pull[:, None] - lean * solved[:, :-1]) / np.sqrt(without),

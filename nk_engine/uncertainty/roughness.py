@@ -14,15 +14,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nk_engine.arrays import Floats, Integers
+from nk_engine.arrays import Floats, Integers, bounding_box
 from nk_engine.covariance.lanes import WIDTH, compiled, load, smaller, spread, store
-from nk_engine.kriging.hierarchy import build_hierarchy
 
 # A group's greatest width, in radii of its level.
 _GROUP_WIDTH = 0.8
 # Targets that lie together share one search for the groups near them.
 _TOGETHER, _CHUNK = 4 * WIDTH, 8192
 _MOST_LEVELS = 24
+_EVEN_BITS = np.array([int(f"{byte:b}", 4) for byte in range(256)], dtype=np.uint16)
 
 
 class Changes(NamedTuple):
@@ -81,7 +81,7 @@ class Roughness:
         self, places: Floats, pseudo_trials: Sequence[float], changes: Changes | None = None
     ) -> Floats:
         """The log of the typical miss at `places` over the survey's, for each `pseudo_trials`."""
-        order = build_hierarchy(places).order
+        order = _neighbours_together(places)
         pseudo = np.array(pseudo_trials)[:, None]
         changed = None if changes is None else self._changed(places, changes)
         out = np.empty((len(pseudo), len(places)))
@@ -118,6 +118,16 @@ class Roughness:
             for column, change in enumerate((changes.count, changes.size)):
                 out[level, column] = np.bincount(changes.targets, bell * change, len(places))
         return out
+
+
+def _neighbours_together(places: Floats) -> Integers:
+    """A rough Z-order over the two longest axes. Codes of 16 bits sort in linear time."""
+    low, high = bounding_box(places)
+    sides, codes = high - low, np.zeros(len(places), dtype=np.uint16)
+    for shift, axis in enumerate(np.argsort(-sides)[:2]):
+        cells = (places[:, axis] - low[axis]) * (255.9 / (sides.max() or 1.0))
+        codes |= _EVEN_BITS.take(cells.astype(np.intp)) << shift
+    return np.argsort(codes, kind="stable")
 
 
 @compiled

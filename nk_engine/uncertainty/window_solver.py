@@ -24,6 +24,8 @@ NOBODY = -1
 
 # Halving a box of floats cannot go deeper than their exponents, on each of a few axes.
 _DEEPEST = 16_384
+# What the work space holds of each member of a window.
+_DIAGONAL, _LAST_ROW, _SOLVED, _VARIANCE, _VALUE, _PLACES = range(6)
 
 
 def nearest_beyond(
@@ -40,30 +42,25 @@ def nearest_beyond(
 
 
 def solve_windows(
-    covariance: Covariance, coords: Floats, noise: Floats, values: Floats
+    covariance: Covariance, coords: Floats, noise: Floats, values: Floats, members: Integers
 ) -> tuple[Floats, Floats, Floats]:
-    """Of each window's precision matrix: its diagonal, last row and product with `values`.
+    """Of each window's precision matrix: its diagonal, last row and product with the values.
 
-    `coords` is (windows, size, d). A member of infinite `noise` has no say.
+    A row of `members` holds a window's rows of the other arrays, or `NOBODY`.
     """
-    count, size, dimension = coords.shape
-    padded = np.minimum(np.arange(count + -count % WIDTH), count - 1).reshape(-1, WIDTH)
-
-    def by_lane(array: Floats) -> Floats:
-        return np.ascontiguousarray(np.swapaxes(array[padded], 1, 2))
-
-    out = np.empty((3, len(padded), size, WIDTH))
+    (count, size), dimension = members.shape, coords.shape[1]
+    out = np.empty((3, count, size))
     _invert(
         covariance.kernel_codes,
-        covariance.sills / covariance.sill,
-        covariance.scaled(by_lane(coords).reshape(-1, dimension)),
-        by_lane(np.minimum(noise / covariance.sill, 1e30)),
-        by_lane(values),
+        covariance.sills,
+        covariance.scalings(dimension),
+        (coords, noise, values),
+        members,
+        aligned_zeros(len(covariance.structures) * dimension + _PLACES, size, WIDTH),
         aligned_zeros(size, size, WIDTH),
         out,
     )
-    diagonal, last, solved = np.swapaxes(out, 2, 3).reshape(3, -1, size)[:, :count]
-    return diagonal / covariance.sill, last / covariance.sill, solved / covariance.sill
+    return out[0], out[1], out[2]
 
 
 @inlined
@@ -124,28 +121,46 @@ def _search(
 def _invert(
     kernels: Integers,
     sills: Floats,
-    places: Floats,
-    noise: Floats,
-    values: Floats,
+    scalings: Floats,
+    readings: tuple[Floats, Floats, Floats],
+    members: Integers,
+    lanes: Floats,
     work: Floats,
     out: Floats,
 ) -> None:
     """Each lane is a window. `work` holds the Cholesky factor L, and then L⁻¹ in its place."""
-    batches, size = noise.shape[0], noise.shape[1]
-    dimension, stride, line = places.shape[1], places.shape[2], size * WIDTH
-    for batch in range(batches):
-        first = batch * line
+    coords, noise, values = readings
+    (count, size), dimension = members.shape, coords.shape[1]
+    line, sill = size * WIDTH, 0.0
+    for structure in range(len(sills)):
+        sill += sills[structure]
+    for first in range(0, count, WIDTH):
+        for lane in range(WIDTH):
+            for i in range(size):
+                row = members[min(first + lane, count - 1), i]
+                lanes[_VARIANCE, i, lane] = 1e30 * sill if row == NOBODY else sill + noise[row]
+                lanes[_VALUE, i, lane] = values[row]
+                for structure in range(len(kernels)):
+                    for axis in range(dimension):
+                        scaled = 0.0
+                        for source in range(dimension):
+                            scaled += scalings[structure, axis, source] * coords[row, source]
+                        lanes[_PLACES + structure * dimension + axis, i, lane] = scaled
+
         for i in range(size):
-            left = 1.0 + load(noise, first + i * WIDTH)
+            left = load(lanes, _VARIANCE * line + i * WIDTH)
             for j in range(i):
                 value = spread(0.0)
                 for structure in range(len(kernels)):
                     squared = spread(0.0)
                     for axis in range(dimension):
-                        at = (structure * dimension + axis) * stride + first
-                        step = load(places, at + i * WIDTH) - load(places, at + j * WIDTH)
+                        at = (_PLACES + structure * dimension + axis) * line
+                        step = load(lanes, at + i * WIDTH) - load(lanes, at + j * WIDTH)
                         squared += step * step
                     value += sills[structure] * correlation(kernels[structure], squared)
+                store(work, i * line + j * WIDTH, value)
+            for j in range(i):
+                value = load(work, i * line + j * WIDTH)
                 for k in range(j):
                     value -= load(work, i * line + k * WIDTH) * load(work, j * line + k * WIDTH)
                 value *= load(work, j * line + j * WIDTH)
@@ -160,19 +175,23 @@ def _invert(
                 store(work, i * line + j * WIDTH, value * load(work, i * line + i * WIDTH))
 
         # L⁻¹ times the values waits where the precision's last row will go.
-        last_row, solved = first + batches * line, first + 2 * batches * line
         for i in range(size):
             value = spread(0.0)
             for j in range(i + 1):
-                value += load(work, i * line + j * WIDTH) * load(values, first + j * WIDTH)
-            store(out, last_row + i * WIDTH, value)
+                value += load(work, i * line + j * WIDTH) * load(lanes, _VALUE * line + j * WIDTH)
+            store(lanes, _LAST_ROW * line + i * WIDTH, value)
         corner = load(work, size * line - WIDTH)
         for j in range(size):
             squares, value = spread(0.0), spread(0.0)
             for i in range(j, size):
                 entry = load(work, i * line + j * WIDTH)
                 squares += entry * entry
-                value += entry * load(out, last_row + i * WIDTH)
-            store(out, first + j * WIDTH, squares)
-            store(out, solved + j * WIDTH, value)
-            store(out, last_row + j * WIDTH, corner * load(work, (size - 1) * line + j * WIDTH))
+                value += entry * load(lanes, _LAST_ROW * line + i * WIDTH)
+            store(lanes, _DIAGONAL * line + j * WIDTH, squares)
+            store(lanes, _SOLVED * line + j * WIDTH, value)
+            last = load(work, (size - 1) * line + j * WIDTH)
+            store(lanes, _LAST_ROW * line + j * WIDTH, corner * last)
+        for result in range(len(out)):
+            for lane in range(min(WIDTH, count - first)):
+                for i in range(size):
+                    out[result, first + lane, i] = lanes[result, i, lane]

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.spatial.distance import cdist
 
@@ -32,7 +33,7 @@ def test_trials_match_dense_kriging_with_and_without_each_neighbour(count, dimen
         window = window[window >= 0]
         distances = cdist(sites.places[[site]], sites.places)[0]
         assert distances[window].min() > radius
-        assert radius or set(window) == set(np.argsort(distances)[1:25])
+        assert radius or set(window) == set(np.argsort(distances)[1:17])
         assert trials.z[trial] == pytest.approx(dense_z(*arrays, site, window), abs=1e-7)
         without = dense_z(*arrays, site, window[1:])
         assert trials.z_without[trial, 0] == pytest.approx(without, abs=1e-7)
@@ -51,18 +52,19 @@ def test_repeats_try_the_nugget():
 def surface():
     sites = Sites(uneven(1500), MODEL, np.zeros(1))
     sizes = np.abs(sites.trials(0.0).z)
-    return sites.places, sizes, Roughness(sites.places, sites.reach, sizes, sites.extent)
+    return sites, sizes, Roughness(sites.places, sites.reach, sizes, sites.extent)
 
 
-def test_the_surface_is_close_to_its_ungrouped_sums(surface):
-    places, sizes, roughness = surface
-    targets = np.random.default_rng(1).uniform(0, 10, (300, 2))
-    typical, distances = sizes.mean(), cdist(targets, places)
+def test_the_surface_matches_dense_sums_over_its_groups(surface):
+    sites, sizes, roughness = surface
+    targets, typical = np.random.default_rng(1).uniform(-3, 13, (300, 2)), sizes.mean()
     for radius in roughness._groups.radii:
-        weights = np.maximum(1 - (distances / radius) ** 2, 0) ** 3
+        group = np.cumsum(sites.reach > 0.8 * radius)
+        centres = pd.DataFrame(sites.places).groupby(group).transform("mean").to_numpy()
+        assert np.linalg.norm(centres - sites.places, axis=1).max() < 0.8 * radius
+        weights = np.maximum(1 - (cdist(targets, centres) / radius) ** 2, 0) ** 3
         typical = (weights @ sizes + 5 * typical) / (weights.sum(axis=1) + 5)
-    off = roughness.at(targets, [5.0])[0] - np.log(typical / sizes.mean())
-    assert np.sqrt(np.mean(off**2)) < 0.04
+    np.testing.assert_allclose(roughness.at(targets, [5.0])[0], np.log(typical / sizes.mean()))
 
 
 def test_a_place_gets_the_same_bits_among_any_others_and_the_surface_has_no_step(surface):
@@ -74,7 +76,8 @@ def test_a_place_gets_the_same_bits_among_any_others_and_the_surface_has_no_step
 
 
 def test_hiding_for_one_target_equals_recounting_for_all(surface):
-    places, sizes, roughness = surface
+    sites, sizes, roughness = surface
+    places = sites.places
     hidden, counts = np.arange(700, 720), np.ones(len(sizes))
     counts[hidden] = 0
     changes = Changes(np.zeros(20, dtype=int), hidden, -np.ones(20), -sizes[hidden])
