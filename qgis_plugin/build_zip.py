@@ -1,10 +1,14 @@
-"""Build the zip that QGIS installs: python qgis_plugin/build_zip.py [-o FILE]."""
+"""Build the zip that QGIS installs: python qgis_plugin/build_zip.py [-o FILE].
+
+It needs the package markdown-it-py, for the manual.
+"""
 
 from __future__ import annotations
 
 import argparse
 import re
 import runpy
+import sys
 import zipfile
 from pathlib import Path
 
@@ -14,19 +18,31 @@ PACKAGE = "nested_kriging"
 SAMPLES = ("survey.gpkg", "dem.tif", "geology.gpkg", "boundary.gpkg")
 # The QGIS plugin repository requires all but the homepage. A local install needs none.
 DETAILS = ("author", "email", "homepage", "repository", "tracker")
+# Not the translations' sources, nor the tools that build the plugin.
+SHIPPED = (".py", ".svg", ".qm", ".qpt", ".qml", ".json")
+TOOLS = ("build_zip.py", "packaging/*", "i18n/*.py")
 
 
 def contents() -> dict[str, Path]:
     """Each file's name inside the package, and where it comes from."""
-    files = {"LICENSE": PROJECT / "LICENSE", "icon.svg": PLUGIN / "icon.svg"}
-    for path in PLUGIN.rglob("*.py"):
-        if path != Path(__file__).resolve():
+    files = {"LICENSE": PROJECT / "LICENSE"}
+    tools = {path for pattern in TOOLS for path in PLUGIN.glob(pattern)}
+    for path in PLUGIN.rglob("*"):
+        if path.suffix in SHIPPED and path not in tools:
             files[path.relative_to(PLUGIN).as_posix()] = path
     engine = PROJECT / "nk_engine"
     bundled = [*engine.rglob("*.py"), engine / "py.typed", *engine.glob("report/templates/*")]
     bundled += [PROJECT / name for name in ("pyproject.toml", "README.md", "LICENSE")]
     bundled += [PROJECT / "sample_layers" / name for name in SAMPLES]
     return {**files, **{f"bundled/{p.relative_to(PROJECT).as_posix()}": p for p in bundled}}
+
+
+def manual() -> dict[str, bytes]:
+    try:
+        pages = runpy.run_path(str(PLUGIN / "packaging" / "manual.py"))["pages"]
+    except ImportError:
+        sys.exit(f"The manual needs one package: {sys.executable} -m pip install markdown-it-py")
+    return {f"manual/{name}": content for name, content in pages(PROJECT).items()}
 
 
 def metadata(details: dict[str, str]) -> str:
@@ -40,6 +56,7 @@ def metadata(details: dict[str, str]) -> str:
 
 def build(target: Path, details: dict[str, str]) -> None:
     files = {name: path.read_bytes() for name, path in contents().items()}
+    files.update(manual())
     files["metadata.txt"] = metadata(details).encode()
     target.parent.mkdir(parents=True, exist_ok=True)
     with zipfile.ZipFile(target, "w") as archive:

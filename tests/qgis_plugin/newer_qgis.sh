@@ -40,7 +40,7 @@ project = pathlib.Path(sys.argv[1])
 described = tomllib.loads((project / "pyproject.toml").read_text())
 uv = re.findall(r'REQUIREMENT = "(.*)"', (project / "qgis_plugin/engine/uv.py").read_text())
 needs = described["project"]["dependencies"] + described["build-system"]["requires"]
-print(*needs, *uv, "pytest", sep="\n")
+print(*needs, *uv, "pytest", "markdown-it-py", sep="\n")
 END
 )
 if [ "$wanted" != "$(cat "$root/installed.txt" 2>/dev/null)" ]; then

@@ -1,6 +1,9 @@
 """The zip follows the plugin repository's rules, and carries the whole engine."""
 
 import configparser
+import posixpath
+import re
+import runpy
 import subprocess
 import sys
 import zipfile
@@ -33,7 +36,30 @@ def test_it_holds_one_package_and_no_tools_or_caches(archive):
     names = archive.namelist()
     assert {name.split("/")[0] for name in names} == {"nested_kriging"}
     assert {"nested_kriging/LICENSE", "nested_kriging/__init__.py"} <= set(names)
-    assert not [n for n in names if "build_zip" in n or "ruff" in n or "__pycache__" in n]
+    assert not [n for n in names if re.search(r"build_zip|ruff|_cache|pyc|packaging|i18n.*py", n)]
+
+
+def test_the_manual_holds_every_page_and_what_they_point_to(archive):
+    names = set(archive.namelist())
+    pages = {name for name in names if re.fullmatch(r"nested_kriging/manual/.*\.html", name)}
+    assert len(pages) == len(list((PROJECT / "docs").rglob("*.md"))) + 1
+    assert "<img src=" in archive.read("nested_kriging/manual/qgis.html").decode()
+    for page in pages:
+        text = archive.read(page).decode()
+        assert "<img alt" not in text, f"{page} shows a picture that does not exist"
+        for path in re.findall(r' (?:href|src)="([^"#:]+)["#]', text):
+            assert posixpath.normpath(f"{posixpath.dirname(page)}/{path}") in names
+
+
+def test_links_lead_to_pages_and_headings_and_text_stays_text(tmp_path):
+    (tmp_path / "docs" / "figures").mkdir(parents=True)
+    (tmp_path / "README.md").write_text("[a](docs/figures/a.md#the---cell-flag) [code](run.py)")
+    page = "# The `--cell` flag\n\n[home](../../README.md)\n\n| a |\n| --- |\n| <b> |"
+    (tmp_path / "docs" / "figures" / "a.md").write_text(page)
+    pages = runpy.run_path(str(PROJECT / "qgis_plugin/packaging/manual.py"))["pages"](tmp_path)
+    assert b'<a href="figures/a.html#the---cell-flag">a</a> <a>code</a>' in pages["index.html"]
+    for part in (b'<h1 id="the---cell-flag">', b'"../index.html">home', b"<td>&lt;b&gt;</td>"):
+        assert part in pages["figures/a.html"]
 
 
 def test_it_carries_every_file_of_the_engine(archive):
