@@ -160,6 +160,7 @@ class _Installer:
                 try:
                     return Uv(self._steps, python, needs)
                 except Unfit as why:
+                    self._steps.echo(f"{python}: {why}")
                     reasons.append(str(why))
         no_pip = tr("that needs pip, and none of these has one that works")
         raise Unfit(next((each for each in reasons if "No matching" in each), no_pip))

@@ -16,10 +16,12 @@ REQUIREMENT = "uv>=0.13,<0.14"
 PYTHON = "3.13"
 # A Python in which pip was never installed still carries its wheel.
 _PIP = """
-import importlib.util, pathlib, runpy, sys
+import importlib.util, pathlib, runpy, sys, sysconfig
 if importlib.util.find_spec("pip") is None:
     import ensurepip
-    sys.path[:0] = map(str, pathlib.Path(ensurepip.__file__).parent.glob("_bundled/pip*.whl"))
+    own = pathlib.Path(ensurepip.__file__).with_name("_bundled")
+    for folder in filter(None, (own, sysconfig.get_config_var("WHEEL_PKG_DIR"))):
+        sys.path[:0] = map(str, pathlib.Path(folder).glob("pip-*.whl"))
 runpy.run_module("pip", run_name="__main__", alter_sys=True)
 """
 

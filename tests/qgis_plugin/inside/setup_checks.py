@@ -320,12 +320,12 @@ def publish_this_python(folder, address):
 
 
 def set_up_from_a_mirror(folder):
-    """Nothing stands in but the servers. NKRIGE_WHEELS holds wheels for QGIS's Python."""
+    """Nothing stands in but the servers. `folder/wheels` holds wheels for QGIS's Python."""
     bundle = script(folder / "bundle", _BUNDLED_PYTHON)
     given = {"INPUT": survey(), "VALUE": "zinc", "PREDICTION": "TEMPORARY_OUTPUT", **HELD}
     expected = cells(run("grid", **given)["PREDICTION"])
     with (
-        mirror(Path(os.environ["NKRIGE_WHEELS"]), folder) as (port, heard),
+        mirror(folder / "wheels", folder) as (port, heard),
         as_installed_from_the_zip(),
         only_pythons(bundle),
         proxy_in_qgis(port) as login,
