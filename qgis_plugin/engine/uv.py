@@ -55,7 +55,7 @@ class Uv:
 
     def install(self, python: str, target: str, on_line: Callable[[str], None]) -> None:
         options = [f"--python={python}", "--no-python-downloads", "--no-config"]
-        options += ["--only-binary=:all:", "--link-mode=hardlink"]
+        options += ["--only-binary=:all:", "--no-binary=nk-engine", "--link-mode=hardlink"]
         options += ["--no-index"] * network.is_on(self._settings, "no-index")
         command = [self._program, "pip", "install", *options, target]
         self._steps.run(command, self._environment, on_line)
