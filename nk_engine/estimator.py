@@ -213,9 +213,9 @@ class NestedKriging(ScikitHabits):
         >>> model.error_covariance(survey.head(3)).shape
         (3, 3)
         """
-        from nk_engine.prediction.joint_errors import error_covariance
+        from nk_engine.prediction.across_domains import covariance_between
 
-        return error_covariance(self._field, targets)
+        return covariance_between(self._field, targets)
 
     @takes(ValidationRequest)
     def cross_validate(self, scheme: str | None = None, **options: Any) -> CrossValidation:

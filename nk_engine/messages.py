@@ -42,7 +42,9 @@ def _spelt(keyword: Keyword, text: str, end: int) -> tuple[str, int]:
         return f"{name}=True", end
     if number := _NUMBER.match(text, end):
         return f"{name}=" + number[1].replace("nan", 'float("nan")'), number.end()
-    if name in ("x", "y", "decimal", "layer", "where") and (quoted := _TEXT.match(text, end)):
+    if name in ("x", "y", "decimal", "layer", "where", "join", "on", "z", "depth") and (
+        quoted := _TEXT.match(text, end)
+    ):
         return f"{name}={quoted[1]}", quoted.end()
     word = _WORD.match(text, end)
     if word and (word[1] in (*keyword.choices, "none", "auto") or word[1].startswith("EPSG")):

@@ -11,7 +11,7 @@ import click
 
 from nk_engine.cli.console import Console
 from nk_engine.cli.host import HostWording
-from nk_engine.io.covariates import source_path
+from nk_engine.io.addresses import source_path
 from nk_engine.io.staging import Staging
 from nk_engine.io.tables import PointTable, read_table
 from nk_engine.messages import Notes

@@ -49,10 +49,11 @@ def predict(**flags: Any) -> None:
     field = fitted(job)
     with staging:
         if "covariance" in files:
-            from nk_engine.prediction.joint_errors import error_covariance, write_covariance
+            from nk_engine.prediction.across_domains import covariance_between
+            from nk_engine.prediction.joint_errors import write_covariance
 
             write_covariance(
-                error_covariance(at_one_slab(field, slices), targets),
+                covariance_between(at_one_slab(field, slices), targets),
                 staging.path(files["covariance"]),
             )
         write_table(

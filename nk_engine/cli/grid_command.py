@@ -85,10 +85,11 @@ def _map(arguments: Arguments, value: str, to: Destination, notes: Notes) -> Non
     job, outputs = arguments.job(value, notes), arguments.request(Outputs)
     plan = plan_map(job.survey, arguments.request(GridRequest), arguments.request(Slices), notes)
     check_interval(outputs.contours, job.survey.values)
-    to = to._replace(inputs=input_files(job.survey, *plan.sources))
+    # Claimed again, since only now is every file known that the points came from.
+    staging = to._replace(inputs=input_files(job.survey, *plan.sources)).claim(outputs)
     field = fitted(job)
     blocks = computed_blocks(field, plan.grid, outputs, plan.slabs)
-    files, assessment = write_map(to, field, plan, outputs, blocks)
+    files, assessment = write_map(to, staging, field, plan, outputs, blocks)
     verdict = None if assessment is None else judge(assessment.evidence)
     arguments.console.done(
         describe(field) | describe_map(plan.grid, plan.slabs), files, verdict, value

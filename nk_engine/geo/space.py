@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from nk_engine.arrays import Floats, bounding_box
+from nk_engine.geo.datum_shifts import warn_of_ballpark
 from nk_engine.messages import InputError, Notes
 
 if TYPE_CHECKING:
@@ -200,7 +201,9 @@ def _reproject(transformer: Any, xy: Floats) -> Floats:
     return np.where(np.isfinite(moved), moved, np.nan)
 
 
-def check_same_ground(what: str, own: CRS | None, survey: CRS | None, notes: Notes) -> None:
+def check_same_ground(
+    what: str, own: CRS | None, survey: CRS | None, notes: Notes, xy: Floats | None = None
+) -> None:
     """Say so when one side has no CRS, since the two are then taken to share one."""
     if own is None and survey is not None:
         notes.warn(f"{what} has no CRS. It is taken to be in that of the points, {survey.name}.")
@@ -209,6 +212,7 @@ def check_same_ground(what: str, own: CRS | None, survey: CRS | None, notes: Not
             f"The points have no CRS. They are taken to be in that of {what}, {own.name}; "
             "if they are not, give --crs."
         )
+    warn_of_ballpark(what, own, survey, notes, xy)
 
 
 def _directions(lonlat: Floats) -> Floats:

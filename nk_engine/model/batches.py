@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -35,7 +36,7 @@ def with_shared_offsets(part: Field, whole: Batched, rows: Integers) -> Field:
     """A domain's field, fitted to readings that were levelled with all the others."""
     codes, design = whole.codes[rows], part.observations.design
     # Least squares stands in for the domain's own estimate, which only counts far from readings.
-    on_trend = np.linalg.lstsq(design, whole.levelling.loadings[codes], rcond=None)[0]
+    on_trend: Any = np.linalg.lstsq(design, whole.levelling.loadings[codes], rcond=None)[0]
     batched = Batched(replace(whole.levelling, on_trend=on_trend), whole.names, codes)
     return replace(
         part,

@@ -39,14 +39,16 @@ def fit_domains(
         raise InputError("--domain gives each domain its own mean, so --mean has no place in it.")
     notes, labels = runtime.notes, survey.domain.classes
     # What the domains share is fitted with a mean for each, and its variogram draws no remarks.
-    shared_notes = Notes()
+    shared_notes, known = Notes(), known._replace(one_of_several=True)
     whole = fit_field(_with_means(survey), settings, replace(runtime, notes=shared_notes), known)
     for note in shared_notes:
         if any(topic in note.text for topic in _SHARED_TOPICS):
             notes.add(note)
     survey = replace(survey, space=whole.survey.space, values=whole.survey.values)
     faults = survey.space.faults
-    common = Known(whole.transform, None, None if faults is None else faults.length)
+    common = Known(
+        whole.transform, None, None if faults is None else faults.length, one_of_several=True
+    )
 
     parts, remarks, small = [], defaultdict(list), []
     for code, label in enumerate(labels):

@@ -28,7 +28,7 @@ def with_faults(survey: Survey, notes: Notes) -> Survey:
     if not space.has_one_north:
         raise InputError("--faults needs a survey within 30° of its centre. Map it by regions.")
     layer = read_lines(survey.columns.faults, notes)
-    check_same_ground("the fault layer", layer.crs, space.crs, notes)
+    check_same_ground("the fault layer", layer.crs, space.crs, notes, survey.xy)
     lines = np.array(layer.geometry.values, dtype=object)
     _check_size(int(shapely.get_num_points(lines).sum()), MAX_FAULT_VERTICES, "vertices")
     ground = space.ground(survey.xy)[:, :2]

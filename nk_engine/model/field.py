@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from nk_engine.arrays import Integers
+from nk_engine.arrays import Floats, Integers
 from nk_engine.covariance.structures import Covariance
 from nk_engine.fitting.batches.levelling import Levelling
 from nk_engine.fitting.fit_result import Fit
@@ -62,6 +62,8 @@ class Field:
     """The domain that this field is of."""
     batched: Batched | None = None
     """With batches, the survey's values and the observations are levelled."""
+    spike_variance: Floats | None = None
+    """The noise that lone spikes were given, which the observations' error variance includes."""
 
     @property
     def covariance(self) -> Covariance:
@@ -118,6 +120,16 @@ class Field:
         ]
 
     @property
+    def stated(self) -> Observations:
+        """The observations with their stated errors alone, by which a reading is to be judged."""
+        data = self.observations
+        if self.spike_variance is None:
+            return data
+        return replace(
+            data, error_variance=np.maximum(data.error_variance - self.spike_variance, 0)
+        )
+
+    @property
     def has_offsets(self) -> bool:
         return self.batched is not None and self.batched.columns > 0
 
@@ -133,6 +145,7 @@ class Field:
             runtime=replace(self.runtime, notes=Notes(), threads=1),
             observations=self.observations.take(rows),
             batched=batched and batched._replace(codes=batched.codes[rows]),
+            spike_variance=None if self.spike_variance is None else self.spike_variance[rows],
         )
 
     def for_request(self) -> Field:

@@ -26,6 +26,9 @@ from nk_engine.options.model_settings import ModelSettings, Runtime
 from nk_engine.parallel import one_blas_thread
 from nk_engine.transforms.base import Transform
 
+# Repeats of a coarsely rounded value can agree by chance, but not mostly.
+_COPIES_BY_CHANCE = 0.5
+
 
 class Known(NamedTuple):
     """What is not to be fitted again, from a saved model or from the survey as a whole."""
@@ -34,6 +37,8 @@ class Known(NamedTuple):
     fit: Fit | None = None
     fault_length: float | None = None
     batch_deviation: float | None = None
+    one_of_several: bool = False
+    """Whether the field is a domain's, or the one that domains share."""
 
 
 def fit_field(
@@ -58,20 +63,29 @@ def fit_field(
             replace(raw, coords=coords[:, spatial]),
             notes,
             runtime.threads,
+            depth=space.vertical is not None,
         )
+        transform = transform.suited_to(raw.values)
         values = transform.forward(raw.values)
         offset = _offset(values, settings.mean, transform, notes)
         errors = transform.error_variance(raw.values, raw.error_variance)
         observations = replace(raw, values=values - offset, error_variance=errors)
-        fit, levelling = _fitted(observations, survey, settings, runtime, known)
+        spikes = transform.linear and survey.batches is None and not known.one_of_several
+        fit, levelling = _fitted(observations, survey, settings, runtime, known, spikes)
     if space.faults is not None:
-        length = fit.fault_length if known.fault_length is None else known.fault_length
+        length = (fit.fault_length if known.fault_length is None else known.fault_length) or 0.0
         survey = _with_fault_length(survey, length)
         if length == 0.0 and known.fault_length is None:
             notes.info("The readings show no throw across the faults, so the map ignores them.")
         coords[:, -space.fault_axes :] *= length
     _check_suits_space(fit.covariance, survey, coords, notes)
     field = Field(survey, settings, runtime, transform, basis, offset, observations, fit, method)
+    if fit.spikes:
+        from nk_engine.fitting.refinements.spikes import find_spikes
+
+        extra = find_spikes(observations, fit.covariance, runtime.threads).variance
+        weighted = replace(observations, error_variance=observations.error_variance + extra)
+        field = replace(field, observations=weighted, spike_variance=extra)
     if survey.batches is not None:
         field = _levelled(field, survey.batches, levelling, known)
     observations = _reconciled(field.observations, fit.covariance, notes)
@@ -83,7 +97,12 @@ def fit_field(
 
 
 def _fitted(
-    data: Observations, survey: Survey, settings: ModelSettings, runtime: Runtime, known: Known
+    data: Observations,
+    survey: Survey,
+    settings: ModelSettings,
+    runtime: Runtime,
+    known: Known,
+    may_resist_spikes: bool,
 ) -> tuple[Fit, Levelling | None]:
     if known.fit is not None:
         return known.fit, None
@@ -101,6 +120,7 @@ def _fitted(
             depth=depth,
             fault_axes=space.fault_axes,
             fault_length=known.fault_length,
+            spikes=may_resist_spikes,
         )
 
     if survey.batches is None:
@@ -170,13 +190,23 @@ def _offset(values: np.ndarray, mean: float | None, transform: Transform, notes:
                 f"--mean is in the data's unit, and must be above 0 with --transform "
                 f"{transform.name}. For a mean of 0 in log space, give --mean 1."
             )
-        notes.info("--mean is in the data's unit: with a transform it is the field's median.")
+        notes.info("--mean is in the data's unit: with a transform it is the readings' median.")
     return float(transform.forward(np.array([mean], dtype=float))[0])
 
 
 def _reconciled(observations: Observations, covariance: Covariance, notes: Notes) -> Observations:
     observations, merged = reconcile_exact(observations, covariance)
     repeats = count_repeats(observations.coords)
+    if repeats and not merged:
+        from nk_engine.uncertainty.copied_rows import first_copies
+
+        copies = np.count_nonzero(first_copies(observations) != np.arange(len(observations)))
+        if copies > _COPIES_BY_CHANCE * repeats:
+            notes.warn(
+                f"{copies:,} rows repeat another's place and value exactly, and each counts as a "
+                "fresh reading. If they are copies, remove them: they make the map too sure."
+            )
+            repeats -= copies
     if merged:
         notes.warn(
             f"{merged:,} readings with no error and no nugget lie at, or next to, the place of "

@@ -5,7 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from typing import Any
 
-from nk_engine.io.covariates import source_path
+from nk_engine.io.addresses import source_path
+from nk_engine.io.stored_sources import restored_source
 from nk_engine.io.tables import PointTable
 from nk_engine.messages import InputError, Notes
 from nk_engine.model.field import Field
@@ -15,7 +16,7 @@ from nk_engine.model.survey import Survey
 from nk_engine.model.survey_reader import load_survey
 from nk_engine.model.third_coordinate import has_third
 from nk_engine.options.columns import Columns, CovariateRequest
-from nk_engine.options.model_settings import ModelSettings, Runtime, default_uncertainty
+from nk_engine.options.model_settings import COMMITTEES, ModelSettings, Runtime, default_uncertainty
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,7 @@ class Job:
 def prepare(table: PointTable, columns: Columns, settings: ModelSettings, runtime: Runtime) -> Job:
     saved = None if settings.model is None else read_model(settings.model)
     if saved is not None:
-        columns = _geology_with(saved.columns, columns, table, runtime.notes)
+        columns = _geology_with(saved, columns, table, runtime.notes)
         columns = _columns_with(saved, columns, table, runtime.notes)
         settings = _settings_with(saved, settings, runtime.notes)
     elif settings.uncertainty is None:
@@ -49,8 +50,9 @@ def prepare(table: PointTable, columns: Columns, settings: ModelSettings, runtim
     return Job(load_survey(table, columns, runtime.notes), settings, runtime, saved)
 
 
-def _geology_with(stored: Columns, given: Columns, table: PointTable, notes: Notes) -> Columns:
+def _geology_with(saved: SavedModel, given: Columns, table: PointTable, notes: Notes) -> Columns:
     """Depths, faults, domains and batches are part of what a saved variogram means."""
+    stored = saved.columns
     if stored.third is None and given.third is not None:
         raise InputError(
             "The model has two dimensions, and says nothing of depth. Leave out --model, or "
@@ -76,6 +78,10 @@ def _geology_with(stored: Columns, given: Columns, table: PointTable, notes: Not
                 "Leave out one of that and --model."
             )
         if was is not None and now is None:
+            if role == "faults" and was:
+                was = restored_source(was, saved.home)
+            elif role == "domain":
+                was = _restored(was, saved)
             _require_at_hand(role, was, table)
             notes.info(f"--{role} comes from the saved model.")
             given = replace(given, **{role: was})
@@ -122,7 +128,10 @@ def _columns_with(saved: SavedModel, given: Columns, table: PointTable, notes: N
     by_name = {each.name: each for each in stored.covariates}
     if not given.covariates and by_name:
         notes.info(f"Covariates come from the saved model: {', '.join(by_name)}.")
-        return replace(given, covariates=tuple(_found(each, table) for each in by_name.values()))
+        return replace(
+            given,
+            covariates=tuple(_found(_restored(each, saved), table) for each in by_name.values()),
+        )
     if {each.name for each in given.covariates} != set(by_name):
         notes.warn("The covariates differ from those that the saved variogram was fitted with.")
     classes = {name for name, each in by_name.items() if each.categorical}
@@ -130,6 +139,13 @@ def _columns_with(saved: SavedModel, given: Columns, table: PointTable, notes: N
         replace(c, categorical=c.categorical or c.name in classes) for c in given.covariates
     ]
     return replace(given, covariates=tuple(covariates))
+
+
+def _restored(request: CovariateRequest, saved: SavedModel) -> CovariateRequest:
+    source = request.source
+    return (
+        request if source is None else replace(request, source=restored_source(source, saved.home))
+    )
 
 
 def _found(request: CovariateRequest, table: PointTable) -> CovariateRequest:
@@ -151,7 +167,8 @@ def _settings_with(saved: SavedModel, given: ModelSettings, notes: Notes) -> Mod
         )
     given = replace(
         given,
-        uncertainty=given.uncertainty or saved.uncertainty,
+        uncertainty=given.uncertainty
+        or ("uniform" if given.method in COMMITTEES else saved.uncertainty),
         suspects=given.suspects or saved.suspects,
     )
     if given.trend is None and given.mean is None:

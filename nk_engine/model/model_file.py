@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-import os
 from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
@@ -13,7 +12,7 @@ import numpy as np
 
 from nk_engine.covariance.structures import Covariance
 from nk_engine.geo.north import centre_of
-from nk_engine.io.covariates import source_path
+from nk_engine.io.stored_sources import stored_source
 from nk_engine.model.model_schema import FORMAT_VERSION
 from nk_engine.options.columns import METRES_IN
 from nk_engine.version import VERSION
@@ -43,6 +42,7 @@ def write_model(field: Field, path: Path, home: Path) -> None:
         },
         "uncertainty": field.settings.uncertainty,
         "suspects": field.settings.suspects or "keep",
+        "spikes": field.fit.spikes,
         "transform": field.transform.to_dict(),
         "trend": {
             "kind": field.settings.trend or default_trend,
@@ -51,7 +51,7 @@ def write_model(field: Field, path: Path, home: Path) -> None:
                 {
                     "name": request.name,
                     "categorical": covariate.classes is not None,
-                    "source": _relative(request.source, home),
+                    "source": stored_source(request.source, home),
                 }
                 for request, covariate in covariates
             ],
@@ -83,13 +83,13 @@ def _geology(field: Field, home: Path) -> dict[str, Any]:
         }
     if space.faults is not None:
         stored["faults"] = {
-            "source": _relative(columns.faults, home),
+            "source": stored_source(columns.faults, home),
             "length": space.faults.length,
         }
     if columns.domain is not None:
         stored["domain"] = {
             "name": columns.domain.name,
-            "source": _relative(columns.domain.source, home),
+            "source": stored_source(columns.domain.source, home),
             "covariances": {each.label: _covariance(each.covariance) for each in field.parts},
         }
     if field.batched is not None:
@@ -98,18 +98,6 @@ def _geology(field: Field, home: Path) -> dict[str, Any]:
             "standard_deviation": field.batched.levelling.sd,
         }
     return stored
-
-
-def _relative(source: Any, home: Path) -> str | None:
-    path = source_path(source)
-    if path is None or not path.exists():
-        return None
-    _, separator, layer = str(source).partition("|layername=")
-    try:
-        path = Path(os.path.relpath(path.resolve(), home.resolve()))
-    except ValueError:  # Another drive on Windows.
-        path = path.resolve()
-    return path.as_posix() + separator + layer
 
 
 def _variogram(field: Field) -> dict[str, Any]:

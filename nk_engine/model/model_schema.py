@@ -97,6 +97,7 @@ class StoredModel(Struct):
     north: StoredNorth | None = None
     uncertainty: Literal["local", "uniform"] = "uniform"
     suspects: Literal["keep", "drop"] = "keep"
+    spikes: bool = False
     vertical: StoredVertical | None = None
     faults: StoredFaults | None = None
     domain: StoredDomain | None = None

@@ -40,7 +40,9 @@ _READ = "read from the saved model"
 class SavedModel:
     """Trend coefficients are not among this: they are estimated afresh from the points at hand."""
 
+    home: Path
     columns: Columns
+    """Sources are as the file names them, from its `home`, and are checked when used."""
     trend: str | None
     mean: float | None
     transform: Transform
@@ -50,6 +52,7 @@ class SavedModel:
     north: StoredNorth | None
     uncertainty: str
     suspects: str
+    spikes: bool
     fault_length: float | None
     domains: dict[str, Covariance]
     batch_deviation: float | None
@@ -57,9 +60,8 @@ class SavedModel:
     def known_in(self, space: Space, notes: Notes) -> Known:
         turn = self._turn(space, notes)
         length = None if self.fault_length is None else self.fault_length * turn.stretch
-        return Known(
-            self.transform, Fit(_turned(self.covariance, turn), _READ), length, self.batch_deviation
-        )
+        fit = Fit(_turned(self.covariance, turn), _READ, spikes=self.spikes)
+        return Known(self.transform, fit, length, self.batch_deviation)
 
     def domain_fits_in(self, space: Space) -> dict[str, Fit]:
         turn = self._turn(space, Notes())
@@ -158,7 +160,8 @@ def _parse(content: Any, home: Path) -> SavedModel:
         )
     stored = msgspec.convert(content, StoredModel)
     return SavedModel(
-        _columns(stored, home),
+        home,
+        _columns(stored),
         None if stored.trend.kind == "depth" else stored.trend.kind,
         stored.trend.mean,
         transform_from(stored.transform),
@@ -168,15 +171,16 @@ def _parse(content: Any, home: Path) -> SavedModel:
         stored.north,
         stored.uncertainty,
         stored.suspects,
+        stored.spikes,
         stored.faults.length if stored.faults else None,
         {k: _covariance(v) for k, v in stored.domain.covariances.items()} if stored.domain else {},
         stored.batch.standard_deviation if stored.batch else None,
     )
 
 
-def _columns(stored: StoredModel, home: Path) -> Columns:
+def _columns(stored: StoredModel) -> Columns:
     covariates = tuple(
-        CovariateRequest(each.name, _source(each.source, home), each.categorical)
+        CovariateRequest(each.name, each.source, each.categorical)
         for each in stored.trend.covariates
     )
     others: dict[str, Any] = {}
@@ -184,9 +188,9 @@ def _columns(stored: StoredModel, home: Path) -> Columns:
         others["z" if vertical.positive == "up" else "depth"] = vertical.column
         others |= {"vertical_unit": vertical.unit, "hole": vertical.hole}
     if stored.faults:
-        others["faults"] = _source(stored.faults.source, home) or ""  # Lines given from memory.
+        others["faults"] = stored.faults.source or ""  # Lines given from memory.
     if domain := stored.domain:
-        others["domain"] = CovariateRequest(domain.name, _source(domain.source, home), True)
+        others["domain"] = CovariateRequest(domain.name, domain.source, True)
     if stored.batch:
         others["batch"] = stored.batch.column
     return Columns(stored.value, stored.error, stored.error_type, covariates, **others)
@@ -206,7 +210,3 @@ def _structure(stored: StoredStructure) -> Structure:
             "To edit it, set 'lengthscale' and delete 'range'."
         )
     return structure
-
-
-def _source(stored: str | None, home: Path) -> str | None:
-    return None if stored is None else os.path.normpath(home.resolve() / stored)

@@ -11,7 +11,8 @@ import pandas as pd
 
 from nk_engine.arrays import Floats, Integers
 from nk_engine.geo.space import Space
-from nk_engine.io.covariates import Covariate, classes_of, source_path
+from nk_engine.io.addresses import source_path
+from nk_engine.io.covariates import Covariate, classes_of
 from nk_engine.io.tables import PointTable
 from nk_engine.messages import InputError
 from nk_engine.options.columns import Columns
@@ -102,7 +103,7 @@ def input_files(survey: Survey, *others: Any) -> list[Path]:
     """Every file that a run reads, so that no output can replace one."""
     columns = survey.columns
     requests = [*columns.covariates, *filter(None, [columns.domain])]
-    sources = [survey.table.path, *(each.source for each in requests), columns.faults, *others]
+    sources = [*survey.table.inputs, *(each.source for each in requests), columns.faults, *others]
     return [path for path in map(source_path, sources) if path is not None]
 
 

@@ -11,7 +11,7 @@ import pandas as pd
 from nk_engine.arrays import Booleans, Integers
 from nk_engine.geo.space import space_of
 from nk_engine.io.covariates import Covariate, PolygonSource, classes_of, read_covariate
-from nk_engine.io.tables import PointTable, read_readings
+from nk_engine.io.tables import PointTable, read_readings, warn_of_repeats
 from nk_engine.messages import InputError, Notes
 from nk_engine.model.survey import Survey, groups_of, named_groups
 from nk_engine.model.third_coordinate import read_third, vertical_of
@@ -42,7 +42,11 @@ def load_survey(table: PointTable, columns: Columns, notes: Notes) -> Survey:
     rows = readings.rows[chosen]
     xy = table.xy if len(rows) == len(table) else table.xy[rows]
     space = space_of(xy, table.crs, notes)
-    if third is not None:
+    if third is None:
+        modelled = [each for each in (columns.batch, domain and domain.name) if each]
+        modelled += [table.find(each.name) or each.name for each in columns.covariates]
+        warn_of_repeats(table, rows, readings.values[chosen], columns.value, notes, modelled)
+    else:
         third = third[chosen]
         space = replace(space, vertical=vertical_of(table, columns, third, space, notes))
     survey = Survey(

@@ -62,6 +62,11 @@ class ModelSettings(Options):
         if not isinstance(self.model, str | os.PathLike | None):
             raise InputError("model= takes the path of a model.json. Write one with save().")
         super().__post_init__()
+        if self.uncertainty == "local" and self.method in COMMITTEES:
+            raise InputError(
+                f"--method {self.method} is there to show the variance that it claims, which "
+                "--uncertainty local would replace. Leave out one or the other."
+            )
         if self.mean is not None and not math.isfinite(self.mean):
             raise InputError(f"--mean must be a finite number, not {self.mean}.")
         if self.model is not None and self.variogram != Variogram():
@@ -99,4 +104,5 @@ def _thread_count(given: int | None) -> int:
 
 
 def default_uncertainty(settings: ModelSettings) -> str:
-    return "local" if settings.variogram.sill is None else "uniform"
+    fitted_sill = settings.variogram.sill is None
+    return "local" if fitted_sill and settings.method not in COMMITTEES else "uniform"

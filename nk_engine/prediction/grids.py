@@ -92,7 +92,7 @@ def _way_to_layers(evaluator: Evaluator, grid: Grid) -> Callable[[Floats, Floats
         cells = CellMeans(evaluator, grid)
         return lambda centres, xy: cells.layers(centres)
     if vertical is not None and vertical.thickness:
-        from nk_engine.prediction.interval_means import IntervalMeans
+        from nk_engine.prediction.areas.interval_means import IntervalMeans
 
         intervals = IntervalMeans(evaluator)
         return lambda centres, xy: intervals.at(xy)

@@ -35,9 +35,12 @@ def predict_rows(
     field = at_one_slab(field, slices or Slices())
     source = open_targets(source, field.survey, field.notes)
     if not isinstance(source, PointTable):
-        from nk_engine.prediction.polygon_rows import polygon_rows
+        from nk_engine.prediction.across_domains import polygons_across_domains
+        from nk_engine.prediction.areas.polygon_means import predict_polygons
 
-        return polygon_rows(field, source, outputs)
+        return (polygons_across_domains if field.parts else predict_polygons)(
+            field, source, outputs
+        )
     table, xy = read_targets(source, field.survey, field.notes)
     errors = _target_errors(table, field) if outputs.variance_of == "measurement" else None
     _check_near(xy, field)
@@ -68,7 +71,7 @@ def _layers_at(
     with evaluating(field, outputs, len(xy), "targets", frozenset(columns)) as evaluator:
         vertical, at = field.survey.space.vertical, evaluator.at
         if vertical is not None and vertical.thickness:
-            from nk_engine.prediction.interval_means import IntervalMeans
+            from nk_engine.prediction.areas.interval_means import IntervalMeans
 
             at = IntervalMeans(evaluator).at  # type: ignore[assignment]
 

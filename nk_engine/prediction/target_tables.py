@@ -30,7 +30,7 @@ def open_targets(source: Any, survey: Survey, notes: Notes) -> Any:
         source = _frame_of(source, survey)
     if holds_polygons(source):
         return source
-    options = survey.table.options
+    options = survey.table.options.for_targets()
     default = options.crs or survey.table.crs or "none"
     own = replace(options, crs=None, layer=None)
     # These flags describe the survey's file. They serve a file like it, or if detection fails.
@@ -58,7 +58,7 @@ def read_targets(source: Any, survey: Survey, notes: Notes) -> tuple[PointTable,
             "The targets are in longitude and latitude, but the points have no CRS. Give --crs."
         )
     if table.crs is not None:
-        check_same_ground("the targets", table.crs, crs, notes)
+        check_same_ground("the targets", table.crs, crs, notes, survey.xy)
     xy, vertical = reprojection(table.crs, crs)(table.xy), survey.space.vertical
     if vertical is None or vertical.level is not None:
         return table, xy

@@ -56,7 +56,7 @@ _CAPTIONS = {
     "end bars include all beyond them.",
     "Where the misses are": "Red readings were higher than predicted, blue ones lower; suspects "
     "are ringed. The colours should be well mixed. Patches of strong colour mark ground that is "
-    "rougher than the model expects.",
+    "rougher than the stated uncertainty allows.",
 }
 
 
@@ -141,7 +141,8 @@ def _add_checks(page: Page, field: Field, assessment: Assessment) -> None:
 
 
 def _listed(field: Field, readings: Dropped) -> list[Suspect]:
-    table, (rows, *figures) = field.survey.table, (each[:_LISTED_SUSPECTS] for each in readings)
+    table, rows = field.survey.table, readings.rows[:_LISTED_SUSPECTS]
+    figures = [each[:_LISTED_SUSPECTS] for each in readings[1:]]
     lines = np.column_stack([table.xy[rows], *figures]).tolist()
     return [Suspect(table.describe_row(row), *each) for row, each in zip(rows, lines, strict=True)]
 

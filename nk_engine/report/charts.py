@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import NullLocator
+from matplotlib.ticker import MaxNLocator, NullLocator
 
 from nk_engine.arrays import Floats, Integers
 from nk_engine.report.figure_sheet import (
@@ -122,6 +122,22 @@ def histogram_panel(z: Floats) -> Panel:
         _finish(axes, "% of readings")
 
     return Panel("Misses against those expected", draw)
+
+
+def offsets_panel(offsets: Floats, errors: Floats) -> Panel:
+    def draw(axes: Axes) -> None:
+        order, size = (
+            np.arange(1, len(offsets) + 1),
+            float(np.clip(40 / len(offsets) ** 0.5, 1.5, 5)),
+        )
+        axes.axhline(0.0, color=INK, lw=0.8)
+        axes.vlines(order, offsets - 2 * errors, offsets + 2 * errors, color="#8fb8de", lw=size / 3)
+        axes.plot(order, offsets, "o", ms=size, mew=0, color=BLUE, label="offset")
+        axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+        axes.set_xlabel("batches, in the order of their names")
+        _finish(axes, "offset")
+
+    return Panel("Offsets", draw)
 
 
 def _finish(axes: Axes, label: str) -> None:

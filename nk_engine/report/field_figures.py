@@ -76,6 +76,14 @@ def level_panel(field: Field, grid: Grid, levels: Floats, number: int) -> Panel:
     )
 
 
+def roughness_panel(field: Field, grid: Grid, factor: Floats) -> Panel:
+    widest = float(np.clip(np.exp(np.nanmax(np.abs(np.log(factor)))), 1.5, 10.0))
+    label = "size of the errors, against one variogram's"
+    return maps.raster_panel(
+        "Rough and quiet ground", label, _frame(grid), factor, colours="PuOr_r", ratio=widest
+    )
+
+
 def variogram_panels(field: Field) -> list[Panel]:
     """Overall; by direction where there is one north; and close up where the range is long."""
     data = field.observations.take(fixed_sample(field.observations, _VARIOGRAM_POINTS))
@@ -164,8 +172,10 @@ def validation_panels(
             (observed[ringed], predicted[ringed]),
             not field.transform.linear,
         ),
-        charts.histogram_panel(comparison.z[known]),
-        maps.misses_panel(frame, xy[: len(shown)], comparison.z[shown], xy[len(shown) :]),
+        charts.histogram_panel(comparison.normal_score[known]),
+        maps.misses_panel(
+            frame, xy[: len(shown)], comparison.normal_score[shown], xy[len(shown) :]
+        ),
     ]
 
 

@@ -55,10 +55,14 @@ def raster_panel(
     readings: Floats | None = None,
     skewed: bool = False,
     limits: tuple[float, float] | None = None,
+    ratio: float | None = None,
     scale_of: Floats | None = None,
     lines: Sequence[Floats] = (),
 ) -> Panel:
-    """Points at `xy` take the colours of their `readings`, or else are dots."""
+    """Points at `xy` take the colours of their `readings`, or else are dots.
+
+    With a `ratio`, the colours reach that many times above and below 1.
+    """
 
     def draw(axes: Axes) -> Any:
         norm = (
@@ -66,6 +70,7 @@ def raster_panel(
             if limits
             else colour_scale(cells if scale_of is None else scale_of, skewed)
         )
+        norm = LogNorm(1.0 / ratio, ratio) if ratio else norm
         west, south, east, north = frame.bounds
         image = axes.imshow(
             cells,

@@ -41,7 +41,7 @@ class Shown(NamedTuple):
 def describe_survey(survey: Survey) -> dict[str, str]:
     columns, crs, vertical = survey.columns, survey.space.crs, survey.space.vertical
     lines = {
-        "Points": f"{len(survey):,} of {len(survey.table):,} used, "
+        "Points": f"{len(survey):,} of {survey.table.total:,} used, "
         f"in {'no CRS' if crs is None else crs.name}",
         "Value": f"{columns.value}, from {survey.values.min():.6g} to {survey.values.max():.6g}",
         "Errors": "none given"
@@ -91,7 +91,7 @@ def describe(field: Field) -> dict[str, str]:
         "Method": ", ".join(dict.fromkeys(each.method for each in field.pieces)),
     }
     if field.local_uncertainty:
-        lines["Variance"] = "local: it follows how rough the readings are nearby"
+        lines["Variance"] = "local: larger where the readings nearby are rougher"
     return lines
 
 

@@ -62,19 +62,17 @@ class Destination(NamedTuple):
         finals = [folder / f"{name}.tif" for name in outputs.groups]
         finals += [folder / "model.json"] * (not self.reuses_model)
         finals += [folder / name for name in _OTHERS.values()]
-        stale = [
-            folder / f"{name}.tif{part}" for name in _RASTERS for part in ("", ".aux.xml", ".ovr")
-        ]
+        stale = [folder / f"{name}.tif" for name in _RASTERS]
         return Staging(finals, overwrite=self.overwrite, inputs=self.inputs, stale=stale)
 
 
 def write_map(
-    to: Destination, field: Field, plan: MapPlan, outputs: Outputs, blocks: Blocks
+    to: Destination, staging: Staging, field: Field, plan: MapPlan, outputs: Outputs, blocks: Blocks
 ) -> tuple[dict[str, Path], Assessment | None]:
-    """The paths written, and the checks if there is a report."""
+    """`staging` is the destination's claim. Returns the paths, and the report's checks."""
     paths = {name: to.folder / f"{name}.tif" for name in outputs.groups}
     command = command_line("grid", field, plan.request, outputs, plan.slices, output=to.folder)
-    with to.claim(outputs) as staging:
+    with staging:
 
         def staged(name: str) -> Path:
             paths[name] = to.folder / _OTHERS[name]
@@ -128,7 +126,9 @@ def _write_rasters(
         tags, writers = raster_tags(field, outputs, command), {}
         for name, path in paths.items():
             bands = [slab.label(f"{value} {layer}") for slab in slabs for layer in groups[name]]
-            writers[name] = stack.enter_context(geotiff_writer(path, grid, bands, dtype, tags))
+            writers[name] = stack.enter_context(
+                geotiff_writer(path, grid, bands, dtype, tags, field.runtime.threads)
+            )
         for slab, block, layers in itertools.chain([first], blocks):
             for name, write in writers.items():
                 cells = np.array([layers[each] for each in groups[name]], dtype=dtype)

@@ -163,7 +163,9 @@ class Maps:
         field = self._field
         inputs = input_files(field.survey, *self._plan.sources)
         to = Destination(user_path(folder), overwrite, report, inputs, field.settings.model)
-        paths, assessment = write_map(to, field, self._plan, self._outputs, self._blocks())
+        paths, assessment = write_map(
+            to, to.claim(self._outputs), field, self._plan, self._outputs, self._blocks()
+        )
         self._assessment = assessment or self._assessment
         if assessment is not None and (verdict := self.verdict).level == "bad":
             worst = verdict.findings[0]

@@ -34,9 +34,7 @@ _MOST_BANDS = 65_535
 
 
 def stage_realizations(folder: Path, overwrite: bool, inputs: list[Path]) -> Staging:
-    """Claim the one file in `folder`, and what a GIS has cached about an earlier one."""
-    stale = [folder / f"{_FILE}{part}" for part in (".aux.xml", ".ovr")]
-    return Staging([folder / _FILE], overwrite=overwrite, inputs=inputs, stale=stale)
+    return Staging([folder / _FILE], overwrite=overwrite, inputs=inputs)
 
 
 class Realizations:
@@ -101,7 +99,9 @@ class Realizations:
         with (
             stage_realizations(folder, overwrite, inputs) as staging,
             closing(self._blocks()) as blocks,
-            geotiff_writer(staging.path(folder / _FILE), self._grid, bands, dtype, tags) as write,
+            geotiff_writer(
+                staging.path(folder / _FILE), self._grid, bands, dtype, tags, field.runtime.threads
+            ) as write,
         ):
             for slab, first, block, values in blocks:
                 write(block, values, slab * count + first)

@@ -11,14 +11,13 @@ import numpy as np
 from nk_engine.arrays import Floats, Integers
 from nk_engine.fitting.ordering import fixed_sample
 from nk_engine.geo.grid import Grid
-from nk_engine.kriging.observations import Prediction
 from nk_engine.model.field import Field
 from nk_engine.model.methods import seconds_a_target
 from nk_engine.options.model_settings import COMMITTEES
 from nk_engine.validation.evidence import Check, Evidence
 from nk_engine.validation.folds import rows_of, share_rounds
-from nk_engine.validation.holdout import Holdout
-from nk_engine.validation.holes import holes_of
+from nk_engine.validation.holdout import Holdout, Withheld
+from nk_engine.validation.hole_finder import holes_of
 from nk_engine.validation.reach import Cells, measure_reach
 from nk_engine.validation.scores import root_mean_square, score
 from nk_engine.validation.suspects import Suspects
@@ -108,10 +107,10 @@ def check_gaps(trials: Trials, cells: Cells) -> Trial | None:
     if trials.field.method in COMMITTEES or len(np.unique(nearest)) < _FEWEST_GAPS:
         return None
 
-    def hide(holdout: Holdout, rows: Integers) -> tuple[Integers, Prediction]:
+    def hide(holdout: Holdout, rows: Integers) -> tuple[Integers, Withheld]:
         among = np.isin(nearest, rows)
         own = np.searchsorted(rows, nearest[among])
-        return own, holdout.in_holes(own, radii[among]) if len(own) else Prediction(radii, radii)
+        return own, holdout.in_holes(own, radii[among]) if len(own) else Withheld(radii, radii)
 
     return trials.run(hide)
 
@@ -121,18 +120,18 @@ def summed_up(field: Field, trial: Trial) -> Check | None:
         return None
     transformed_skill = None
     if not field.transform.linear and (spread := baseline(field.observations.values, trial.rows)):
-        transformed_skill = 1.0 - (root_mean_square(trial.miss) / spread) ** 2
+        transformed_skill = 1.0 - (root_mean_square(trial.comparison.miss) / spread) ** 2
     return Check(
         len(np.unique(trial.rows)),
         *score(trial.comparison)[1:],
-        cover50=float(np.mean(np.abs(trial.comparison.z) < 0.6745)),
+        cover50=float(np.mean(np.abs(trial.comparison.normal_score) < 0.6745)),
         baseline=baseline(field.survey.values, trial.rows),
         noise=math.sqrt(field.survey.error_variance[trial.rows].mean()),
         transformed_skill=transformed_skill,
     )
 
 
-def _singly(holdout: Holdout) -> tuple[Integers, Prediction]:
+def _singly(holdout: Holdout) -> tuple[Integers, Withheld]:
     field = holdout.field
     data, count = field.observations, len(field.survey)
     if field.method in COMMITTEES:
@@ -147,7 +146,7 @@ def _singly(holdout: Holdout) -> tuple[Integers, Prediction]:
     return rows, holdout.in_holes(rows)
 
 
-def _by_hole(holdout: Holdout, holes: Integers) -> tuple[Integers, Prediction]:
+def _by_hole(holdout: Holdout, holes: Integers) -> tuple[Integers, Withheld]:
     data, folds = holdout.field.observations, np.unique(holes, return_inverse=True)[1]
     if holdout.field.method != "full" and folds.max() >= _ROUNDS:
         folds = share_rounds(data, folds, _ROUNDS)

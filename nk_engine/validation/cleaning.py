@@ -10,13 +10,14 @@ from nk_engine.messages import Notes
 from nk_engine.model.field import Field
 from nk_engine.model.job import Job
 from nk_engine.model.survey import Dropped
-from nk_engine.validation.suspects import Suspects
+from nk_engine.validation.suspects import Suspects, threshold
 from nk_engine.validation.trials import Trials
 from nk_engine.wording import counted
 
-_MOST_ROUNDS, _LISTED = 5, 10
-# Gross errors inflate the model and hide lesser ones. A further round is worth making only if the
-# last one shrank the variogram this much: on a merely skewed survey the rounds would never end.
+_MOST_ROUNDS, _LISTED = 8, 10
+# Gross errors inflate the model and hide lesser ones, so the search is repeated. On a merely skewed
+# survey that would never end: unless the last round shrank the variogram by this factor, a further
+# suspect must miss by this many times the usual threshold.
 _UNMASKED = 2.0
 # If more than this share is contradicted, the model is at fault and not the readings.
 _LARGEST_SHARE = 0.2
@@ -26,9 +27,13 @@ def fitted(job: Job) -> Field:
     if job.settings.suspects != "drop":
         return job.fit()
     notes, kept = job.runtime.notes, np.arange(len(job.survey))
-    field, rounds = _quietly(job, kept), []
+    field = _quietly(job, kept)
+    rounds: list[Dropped] = []
+    least = 0.0
     while len(rounds) < _MOST_ROUNDS and np.ptp(field.survey.values) > 0.0:
         found = Trials(field).suspects()
+        clear = np.abs(found.miss) > least * found.deviation
+        found = Suspects._make(each[clear] for each in found)
         if not len(found.rows):
             break
         if len(kept) - len(found.rows) < (1.0 - _LARGEST_SHARE) * len(job.survey):
@@ -40,8 +45,8 @@ def fitted(job: Job) -> Field:
         rounds.append(described(field, found))
         kept = np.delete(kept, found.rows)
         before, field = field, _quietly(job, kept)
-        if before.transform == field.transform and _noise(before) < _UNMASKED * _noise(field):
-            break
+        alike = before.transform == field.transform and _noise(before) < _UNMASKED * _noise(field)
+        least = _UNMASKED * threshold(len(kept)) if alike else 0.0
     if rounds:
         dropped = Dropped._make(map(np.concatenate, zip(*rounds, strict=True)))
         field = replace(field, survey=replace(field.survey, dropped=dropped))

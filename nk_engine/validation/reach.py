@@ -14,7 +14,7 @@ from nk_engine.geo.space import reprojection
 from nk_engine.model.field import Field
 from nk_engine.validation.evidence import Reach
 from nk_engine.validation.holdout import Holdout
-from nk_engine.validation.holes import holes_of
+from nk_engine.validation.hole_finder import holes_of
 
 _CELLS, _SAMPLE = 3000, 2000
 # A reading tells little of places that correlate with it by less than this.

@@ -7,15 +7,14 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from nk_engine.arrays import Integers
-from nk_engine.kriging.observations import Prediction
 from nk_engine.messages import InputError
 from nk_engine.model.field import Field
 from nk_engine.model.methods import announce_cost
 from nk_engine.model.survey import groups_of
 from nk_engine.options.hiding import ValidationRequest
 from nk_engine.validation.folds import curve_ranks, deal, default_block_size, number_blocks
-from nk_engine.validation.holdout import Holdout
-from nk_engine.validation.holes import holes_of
+from nk_engine.validation.holdout import Holdout, Withheld
+from nk_engine.validation.hole_finder import holes_of
 from nk_engine.validation.scores import Comparison
 from nk_engine.validation.trials import Trials
 
@@ -68,10 +67,13 @@ def cross_validate(field: Field, request: ValidationRequest) -> Hidden:
     return Hidden(trials, comparison, "group" if by_hole else request.chosen, folds, how)
 
 
-def _hidden(holdout: Holdout, folds: Integers) -> Prediction:
+def _hidden(holdout: Holdout, folds: Integers) -> Withheld:
     field, folds = holdout.field, np.unique(folds, return_inverse=True)[1]
     if holdout.twins:
-        field.notes.info("Exact readings that were merged are hidden together in cross-validation.")
+        field.notes.info(
+            f"{holdout.twins:,} rows repeat another exactly, or were merged with it, and are "
+            "hidden together with it."
+        )
     if folds.max() + 1 == len(folds) and field.method in ("full", "tiled"):
         return holdout.leave_one_out
     rounds = int(np.clip(_POINTS_IN_ALL_ROUNDS // len(folds), _FEWEST_ROUNDS, _MOST_ROUNDS))

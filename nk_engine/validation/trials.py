@@ -8,26 +8,24 @@ from typing import NamedTuple
 import numpy as np
 
 from nk_engine.arrays import Floats, Integers
-from nk_engine.kriging.observations import Prediction
 from nk_engine.model.field import Field
-from nk_engine.validation.holdout import Holdout
+from nk_engine.validation.holdout import Holdout, Withheld
 from nk_engine.validation.scores import Comparison, root_mean_square
 from nk_engine.validation.suspects import Suspects
 
 
 class Trial(NamedTuple):
-    """`rows` of a field beside their predictions, and each miss in the transformed scale."""
+    """`rows` of a field beside their predictions."""
 
     rows: Integers
     comparison: Comparison
-    miss: Floats
 
     def take(self, chosen: np.ndarray) -> Trial:
         comparison = Comparison._make(each[chosen] for each in self.comparison)
-        return Trial(self.rows[chosen], comparison, self.miss[chosen])
+        return Trial(self.rows[chosen], comparison)
 
 
-Hide = Callable[[Holdout, Integers], tuple[Integers, Prediction]]
+Hide = Callable[[Holdout, Integers], tuple[Integers, Withheld]]
 """Given a piece's holdout and its rows in the whole field: some of its own rows, predicted."""
 
 
@@ -44,14 +42,14 @@ class Trials:
 
     def run(self, hide: Hide) -> Trial:
         """Only readings that could be predicted are in the result."""
-        found = [(np.zeros(0, dtype=np.int64), *np.zeros((len(Comparison._fields) + 1, 0)))]
+        found = [(np.zeros(0, dtype=np.int64), *np.zeros((len(Comparison._fields), 0)))]
         for holdout, rows in self:
             own, predicted = hide(holdout, rows)
             if len(own):
-                miss = holdout.field.observations.values[own] - predicted.mean
-                found.append((rows[own], *holdout.compare(predicted, own), miss))
-        rows, *columns, miss = map(np.concatenate, zip(*found, strict=True))
-        return Trial(rows, Comparison(*columns), miss).take(~np.isnan(miss))
+                found.append((rows[own], *holdout.compare(predicted, own)))
+        rows, *columns = map(np.concatenate, zip(*found, strict=True))
+        trial = Trial(rows, Comparison(*columns))
+        return trial.take(~np.isnan(trial.comparison.z))
 
     def suspects(self, candidates: Callable[[Holdout], Integers] | None = None) -> Suspects:
         """Worst first. By default every reading is examined."""

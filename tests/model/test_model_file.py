@@ -26,7 +26,7 @@ def test_format_1_opens_whole():
     columns = model.columns
     assert (columns.value, columns.error, columns.error_type) == ("z", "sd", "percent")
     assert [(each.name, each.source, each.categorical) for each in columns.covariates] == [
-        ("height", str(FORMAT_1.resolve().parent / "dem.tif"), False),
+        ("height", "dem.tif", False),
         ("rock", None, True),
     ]
 

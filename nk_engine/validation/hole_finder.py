@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from nk_engine.arrays import Floats, Integers
+from nk_engine.io.tables import hole_column
 from nk_engine.kriging.repeats import number_sites
 from nk_engine.model.field import Field
 from nk_engine.model.survey import groups_of
@@ -21,7 +22,7 @@ def holes_of(field: Field) -> Integers:
     """Each reading's hole, numbered from 0: by the column that names them, else by position."""
     if "holes" not in field.derived:
         survey = field.survey
-        column = survey.columns.hole
+        column = survey.columns.hole or hole_column(survey.table)
         named = column and (survey.columns.hole or survey.table.labels(column)[survey.rows].all())
         if column and named:
             field.derived["holes"] = groups_of(survey.table, column, survey.rows), f"'{column}'"
