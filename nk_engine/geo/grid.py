@@ -22,6 +22,11 @@ class CellFilter(Protocol):
         """Which of the block's cells are to be computed."""
 
 
+class Area(CellFilter, Protocol):
+    def holds(self, xy: Floats) -> Booleans:
+        """Which positions, in the grid's CRS, are inside."""
+
+
 class Block(NamedTuple):
     rows: slice
     columns: slice
@@ -47,7 +52,7 @@ class Grid:
     width: int
     height: int
     crs: CRS | None
-    mask: CellFilter | None = None
+    mask: Area | None = None
     near: CellFilter | None = None
 
     @property

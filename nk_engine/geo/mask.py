@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from functools import partial
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -40,6 +40,7 @@ class Mask:
         own, shapes = layer.crs or assumed, shapely.get_parts(np.array(layer.geometry.values))
         geographic = crs is not None and crs.is_geographic
         self._finder: PolygonFinder | None = None
+        self._layer = layer if layer.crs or own is None else layer.set_crs(own)
         if own is None or crs is None or own.equals(crs, ignore_axis_order=True):
             self._shapes = _near_meridian(shapes, middle) if geographic else shapes
             self.bounds = tuple(shapely.total_bounds(self._shapes))
@@ -48,11 +49,10 @@ class Mask:
             shrunk = shapely.buffer(self._shapes, -hair, join_style="mitre")
             self._shapes = np.where(shapely.is_empty(shrunk), self._shapes, shrunk)
         else:
-            own_layer = layer if layer.crs else layer.set_crs(own)
-            self._finder = PolygonFinder(own_layer, crs)
+            self._finder = PolygonFinder(self._layer, crs)
             move = partial(_moved, own, crs, middle if geographic else None)
             self._shapes = _outlines(shapes, move)
-            inside = move(_lattice_inside(own_layer))
+            inside = move(_lattice_inside(self._layer))
             places = np.vstack([shapely.get_coordinates(self._shapes), inside])
             places = places[np.isfinite(places).all(axis=1)]
             if not len(places):
@@ -78,6 +78,13 @@ class Mask:
             with RASTERIO_LOCK:
                 kept |= rasterize(near, block.shape, transform=corner, all_touched=True) > 0
         return kept
+
+    def holds(self, xy: Floats) -> Booleans:
+        return (self._finder or self._own_finder).find(xy) >= 0
+
+    @cached_property
+    def _own_finder(self) -> PolygonFinder:
+        return PolygonFinder(self._layer, self._layer.crs)
 
     def may_touch(self, grid: Grid) -> bool:
         """False only if no cell can be kept."""

@@ -18,7 +18,7 @@ from nk_engine.io.staging import Staging
 from nk_engine.io.tables import PointTable, feature_ids, full_crs
 from nk_engine.io.tables.column_names import coordinate_pairs, free_name
 from nk_engine.io.tables.values.cell_text import Kind
-from nk_engine.io.tables.values.number_columns import as_text, matching, read_cells
+from nk_engine.io.tables.values.number_columns import as_text, is_typed, matching, read_cells
 from nk_engine.io.waypoints import write_waypoints
 from nk_engine.messages import InputError, Notes
 from nk_engine.wording import listed, quoted, reason
@@ -106,9 +106,10 @@ def _with_numbers(table: PointTable) -> pd.DataFrame:
 
 def _as_numbers(table: PointTable, name: str) -> pd.Series | None:
     column = table.frame[name]
-    if read_cells(column.iloc[:100], table.style).mostly_text():
+    style = table.style_of(name)
+    if is_typed(column) or read_cells(column.iloc[:100], style).mostly_text():
         return None
-    cells, text = read_cells(column, table.style), as_text(column)
+    cells, text = read_cells(column, style), as_text(column)
     filled = cells.kinds == Kind.NUMBER
     plain = filled.any() and (filled | (cells.kinds == Kind.BLANK)).all() and not cells.units
     if not plain or matching(text, _IDENTIFIER).any():

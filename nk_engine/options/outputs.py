@@ -17,6 +17,7 @@ from nk_engine.options.declaration import Options, option
 
 Bounds = tuple[float, float, float, float]
 MAX_CONTOUR_LEVELS = 1000
+MAX_SITES = 1000
 
 
 def size_or_auto(flag: str, given: Any, what: str) -> float | str | None:
@@ -150,14 +151,8 @@ class SimulationRequest(Options):
     seed: int = option("The same seed gives the same maps. Default: 0.", "S", kind=int, default=0)
 
     def __post_init__(self) -> None:
-        for name, low, high in (("realizations", 1, MAX_REALIZATIONS), ("seed", 0, _MAX_SEED)):
-            given = getattr(self, name)
-            whole = isinstance(given, Integral) and not isinstance(given, bool)
-            if not (whole and low <= given <= high):
-                raise InputError(
-                    f"--{name} is a whole number from {low} to {high:,}, not {given!r}."
-                )
-            object.__setattr__(self, name, int(given))
+        _require_whole(self, "realizations", 1, MAX_REALIZATIONS)
+        _require_whole(self, "seed", 0, _MAX_SEED)
 
     def check_size(self, cells: int) -> None:
         if self.realizations * cells > _MAX_VALUES:
@@ -166,3 +161,24 @@ class SimulationRequest(Options):
                 f"{_MAX_VALUES:,} values. Use a larger --cell, or --realizations "
                 f"{_MAX_VALUES // cells} at most."
             )
+
+
+@dataclass(frozen=True)
+class SiteRequest(Options):
+    count: int = option("How many sites.", "N", kind=int, default=MISSING)
+    exceed: tuple[float, ...] = option(
+        "Aim to settle where the value exceeds this.", "VALUE", kind=float, repeatable=True
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        _require_whole(self, "count", 1, MAX_SITES)
+        Outputs(exceed=self.exceed)
+
+
+def _require_whole(group: Options, name: str, low: int, high: int) -> None:
+    given = getattr(group, name)
+    whole = isinstance(given, Integral) and not isinstance(given, bool)
+    if not (whole and low <= given <= high):
+        raise InputError(f"--{name} is a whole number from {low} to {high:,}, not {given!r}.")
+    object.__setattr__(group, name, int(given))

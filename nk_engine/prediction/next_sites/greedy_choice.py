@@ -1,0 +1,72 @@
+"""Choose readings one by one among nodes whose errors' correlations are all known."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from nk_engine.arrays import Booleans, Floats
+from nk_engine.prediction.next_sites.site_cells import Nodes
+
+# Keeps a reading where nothing is left to learn from dividing rounding by rounding.
+_LEAST_NOISE = 1e-6
+
+
+class Choice(NamedTuple):
+    """A reading at `cell` takes `gain` off the summed loss, and `removed` off the variance."""
+
+    gain: float
+    removed: float
+    cell: int
+
+
+NO_CHOICE = Choice(-np.inf, 0.0, -1)
+
+
+class Greedy:
+    """With errors of covariance S, a reading at c takes S(c, x)² / (S(c, c) + noise) from each x.
+
+    Only the correlations in `covariance` count: the nodes bring the map's own variances.
+    """
+
+    def __init__(self, covariance: Floats, nodes: Nodes, noise: Floats, allowed: Booleans) -> None:
+        deviation = np.sqrt(np.maximum(covariance.diagonal(), 0.0))
+        scale = np.divide(1.0, deviation, np.zeros(len(deviation)), where=deviation > 0.0)
+        covariance *= scale
+        covariance *= scale[:, None]
+        self._first = np.clip(covariance, -1.0, 1.0, out=covariance)
+        self._nodes, self._allowed = nodes, allowed.copy()
+        self._noise = np.maximum(noise, _LEAST_NOISE)
+        self._updates = np.empty((0, len(noise)))
+        self._left = self._first.diagonal().copy()
+        self._sums = np.einsum("cx,cx,x->c", self._first, self._first, nodes.loss)
+
+    def gains(self) -> Floats:
+        unexplained = (1.0 - self._nodes.own_share) * self._nodes.loss * self._left**2
+        return np.maximum(self._sums - unexplained, 0.0) / (self._left + self._noise)
+
+    def best(self) -> tuple[int, Choice]:
+        """The node, and what a reading there would do."""
+        if not self._allowed.any():
+            return -1, NO_CHOICE
+        gains = np.where(self._allowed, self.gains(), -np.inf)
+        # The first of those that only rounding tells apart, whatever the order of the readings.
+        node = int(np.argmax(gains >= gains.max() * (1.0 - 1e-7)))
+        shares = self._update(node) ** 2
+        shares[node] *= self._nodes.own_share[node]
+        removed = float(shares @ self._nodes.variance)
+        return node, Choice(float(gains[node]), removed, int(self._nodes.cell[node]))
+
+    def read_at(self, node: int) -> None:
+        update = self._update(node)
+        weighted = self._nodes.loss * update
+        product = self._first @ weighted - (self._updates @ weighted) @ self._updates
+        self._sums += update * (update * (update @ weighted) - 2.0 * product)
+        self._left = np.maximum(self._left - update**2, 0.0)
+        self._updates = np.vstack([self._updates, update])
+        self._allowed[node] = False
+
+    def _update(self, node: int) -> Floats:
+        column = self._first[node] - self._updates[:, node] @ self._updates
+        return column / np.sqrt(self._left[node] + self._noise[node])
