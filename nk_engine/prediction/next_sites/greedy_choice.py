@@ -27,24 +27,29 @@ NO_CHOICE = Choice(-np.inf, 0.0, -1)
 class Greedy:
     """With errors of covariance S, a reading at c takes S(c, x)² / (S(c, c) + noise) from each x.
 
-    Only the correlations in `covariance` count: the nodes bring the map's own variances.
+    `covariance` is between the first nodes, which may be read, and all of them, and `diagonal` is
+    that of all with themselves. Only the correlations count: the nodes bring the map's variances.
     """
 
-    def __init__(self, covariance: Floats, nodes: Nodes, noise: Floats, allowed: Booleans) -> None:
-        deviation = np.sqrt(np.maximum(covariance.diagonal(), 0.0))
+    def __init__(
+        self, covariance: Floats, diagonal: Floats, nodes: Nodes, noise: Floats, allowed: Booleans
+    ) -> None:
+        deviation = np.sqrt(np.maximum(diagonal, 0.0))
         scale = np.divide(1.0, deviation, np.zeros(len(deviation)), where=deviation > 0.0)
+        self._readable = slice(len(covariance))
         covariance *= scale
-        covariance *= scale[:, None]
+        covariance *= scale[self._readable, None]
         self._first = np.clip(covariance, -1.0, 1.0, out=covariance)
         self._nodes, self._allowed = nodes, allowed.copy()
         self._noise = np.maximum(noise, _LEAST_NOISE)
-        self._updates = np.empty((0, len(noise)))
+        self._updates = np.empty((0, len(diagonal)))
         self._left = self._first.diagonal().copy()
         self._sums = np.einsum("cx,cx,x->c", self._first, self._first, nodes.loss)
+        self._untold = ((1.0 - nodes.own_share) * nodes.loss)[self._readable]
 
     def gains(self) -> Floats:
-        unexplained = (1.0 - self._nodes.own_share) * self._nodes.loss * self._left**2
-        return np.maximum(self._sums - unexplained, 0.0) / (self._left + self._noise)
+        told = np.maximum(self._sums - self._untold * self._left**2, 0.0)
+        return told / (self._left + self._noise)
 
     def best(self) -> tuple[int, Choice]:
         """The node, and what a reading there would do."""
@@ -60,10 +65,10 @@ class Greedy:
 
     def read_at(self, node: int) -> None:
         update = self._update(node)
-        weighted = self._nodes.loss * update
-        product = self._first @ weighted - (self._updates @ weighted) @ self._updates
-        self._sums += update * (update * (update @ weighted) - 2.0 * product)
-        self._left = np.maximum(self._left - update**2, 0.0)
+        weighted, own = self._nodes.loss * update, update[self._readable]
+        earlier = (self._updates @ weighted) @ self._updates[:, self._readable]
+        self._sums += own * (own * (update @ weighted) - 2.0 * (self._first @ weighted - earlier))
+        self._left = np.maximum(self._left - own**2, 0.0)
         self._updates = np.vstack([self._updates, update])
         self._allowed[node] = False
 

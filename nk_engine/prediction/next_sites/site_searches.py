@@ -28,6 +28,8 @@ _WHOLE_NODES, _FEWEST_WHOLE_NODES = 2000, 500
 _WINDOW_NODES, _WINDOW_READINGS = 360, 200
 # Sites are sought in the middle of a window, whose rim then holds the rest of their effect.
 _CORE = 1 / 3
+# The first windows tend to lie at the map's edge, where half of a site's effect is lost.
+_OPTIMISM = 2.0
 _FIRST_WINDOWS, _WINDOWS_A_SITE = 150, 6
 
 
@@ -59,7 +61,8 @@ class WholeSearch:
         reach = ErrorReach(errors.field.covariance, cells.coords.shape[1])
         nodes = pooled(cells, side, reach.places(cells.coords), reach)
         covariance = errors.matrix(cells.coords[nodes.cell], cells.design[nodes.cell])
-        self._greedy = Greedy(covariance, nodes, cells.noise[nodes.cell], cells.allowed[nodes.cell])
+        noise, allowed = cells.noise[nodes.cell], cells.allowed[nodes.cell]
+        self._greedy = Greedy(covariance, covariance.diagonal(), nodes, noise, allowed)
         self._node = -1
 
     def best(self) -> Choice:
@@ -107,7 +110,7 @@ class WindowSearch:
         budget = _FIRST_WINDOWS + _WINDOWS_A_SITE * len(self._sites)
         while (seed := self._next_seed()) is not None:
             seen = self._gain_over_promise
-            hope = max(seen[-30:]) * self._promise[seed] if len(seen) >= 10 else np.inf
+            hope = _OPTIMISM * max(seen[-30:]) * self._promise[seed] if len(seen) >= 10 else np.inf
             if choice.cell >= 0 and (hope <= choice.gain or len(seen) >= budget):
                 break
             choice = max(choice, self._open(seed))
@@ -154,20 +157,21 @@ class WindowSearch:
         nodes, distances, coarse = self._nodes_in(window)
         apart = np.linalg.norm(self._places[sites] - window.centre, axis=1)
         # The nearest node always counts, however small the window is beside the cells.
-        core = distances <= max(_CORE * window.radius, distances[0])
+        core = nodes.cell[distances <= max(_CORE * window.radius, distances[0])]
         if may_split and coarse and 8 * np.count_nonzero(apart < window.radius) > len(distances):
-            self._split(window, nodes.cell[core])
+            self._split(window, core)
             return 0.0
         sites = sites[apart < 1.5 * window.radius]
         nothing = np.zeros(len(sites))
-        every = Nodes(*map(np.append, nodes, Nodes(sites, nothing, nothing, nothing)))
-        allowed = np.append(core & cells.allowed[nodes.cell], nothing > 0.0)
-        allowed &= ~np.isin(every.cell, sites)
-        greedy = Greedy(self._covariance(every.cell), every, cells.noise[every.cell], allowed)
-        for node in range(len(nodes.cell), len(every.cell)):
+        every = Nodes(*map(np.append, Nodes(sites, nothing, nothing, nothing), nodes))
+        readable = np.append(sites, core)
+        allowed = cells.allowed[readable] & ~np.isin(readable, sites)
+        errors = self._covariance(every.cell, len(readable))
+        greedy = Greedy(*errors, every, cells.noise[readable], allowed)
+        for node in range(len(sites)):
             greedy.read_at(node)
         window.choice, window.stale = greedy.best()[1], False
-        return float(greedy.gains()[0])
+        return float(greedy.gains()[len(sites)])
 
     def _split(self, window: _Window, core: Integers) -> None:
         """So many sites have come that the nodes are too coarse. Smaller windows take over."""
@@ -197,13 +201,13 @@ class WindowSearch:
             self._levels.append((nodes, _tree(self._places[nodes.cell])))
         return self._levels[level]
 
-    def _covariance(self, rows: Integers) -> Floats:
-        """Of the errors at those cells, given the readings nearest to any of them."""
+    def _covariance(self, rows: Integers, first: int) -> tuple[Floats, Floats]:
+        """Of the errors at the `first` of those cells with all of them, and the variance at all."""
         model, coords = self._field.covariance, self._cells.coords[rows]
         neighbours = min(max(2 * _WINDOW_READINGS // len(rows), 4), 48, self._readings.n)
         found = self._readings.query(self._places[rows], k=range(1, neighbours + 1))[1].T.ravel()
-        first = np.sort(np.unique(found, return_index=True)[1])
-        data = self._field.observations.take(found[first[:_WINDOW_READINGS]])
+        nearest = found[np.sort(np.unique(found, return_index=True)[1])]
+        data = self._field.observations.take(nearest[:_WINDOW_READINGS])
         among = model.between(data.coords, data.coords)
         among[np.diag_indices(len(data))] += total_noise(data, model) + 1e-10 * model.sill
         factor = cholesky(among, lower=True, overwrite_a=True, check_finite=False)
@@ -211,8 +215,11 @@ class WindowSearch:
         solved = solve_triangular(factor, right, lower=True, overwrite_b=True, check_finite=False)
         explained, design = solved[:, : len(rows)], solved[:, len(rows) :]
         unmatched = self._cells.design[rows] - explained.T @ design
-        drift = unmatched @ self._field.trend.covariance @ unmatched.T
-        return model.between(coords, coords) - explained.T @ explained + drift
+        drift = unmatched @ self._field.trend.covariance
+        covariance = model.between(coords[:first], coords) + drift[:first] @ unmatched.T
+        covariance -= explained[:, :first].T @ explained
+        variance = model.sill - np.einsum("nq,nq->q", explained, explained)
+        return covariance, variance + np.einsum("qp,qp->q", drift, unmatched)
 
 
 def _tree(places: Floats) -> KDTree:
