@@ -1,7 +1,7 @@
 """How good and how quick `nkrige suggest` is.
 
-    python -m benchmarks.next_sites quality   # against dense greedy selection
-    python -m benchmarks.next_sites time      # fifty sites for 100,000 readings, against `grid`
+python -m benchmarks.next_sites quality   # against dense greedy selection
+python -m benchmarks.next_sites time      # fifty sites for 100,000 readings, against `grid`
 """
 
 from __future__ import annotations
@@ -103,7 +103,9 @@ def quality(seed: int, count: int) -> None:
         start = errors.trace() / len(errors)
         left, best = (variance_left(errors, model["nugget"], each) for each in (ours, greedy))
         stated = found["variance_removed"].sum() / (start - left)
-        print(f"| {name} | {left / best:.3f} | {(start - left) / (start - best):.3f} | {stated:.2f} |")
+        print(
+            f"| {name} | {left / best:.3f} | {(start - left) / (start - best):.3f} | {stated:.2f} |"
+        )
 
 
 def timing(runs: int, threads: int | None) -> None:
@@ -116,7 +118,10 @@ def timing(runs: int, threads: int | None) -> None:
         given = ["--kernel=exponential", "--sill=1", "--nugget=0", "--lengthscale=5000"]
         print("| model | grid: wall, CPU | suggest: wall, CPU | ratio: wall, CPU |")
         print("| --- | --- | --- | --- |")
-        for label, flags in ("fitted, with a report", []), ("given, no report", [*given, "--no-report"]):
+        for label, flags in (
+            ("fitted, with a report", []),
+            ("given, no report", [*given, "--no-report"]),
+        ):
             commands = (
                 ["grid", *shared, *flags, "-o", folder / "map"],
                 ["suggest", *shared, *flags, "--count=50", "-o", folder / "sites.gpkg"],
