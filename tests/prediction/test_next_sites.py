@@ -152,7 +152,8 @@ def test_a_block_cut_off_by_a_fault_is_sampled_first(either_search):
 
 
 def test_domains_compete_for_the_sites():
-    halves = [shapely.box(*(CORNER + [x, 0]), *(CORNER + [x + 500, 1000])) for x in (0, 500)]
+    left, bottom, right, top = BOUNDS
+    halves = [shapely.box(x, bottom, x + 500, top) for x in (left, right - 500)]
     domains = gpd.GeoDataFrame({"unit": ["west", "east"]}, geometry=halves, crs=scenes.UTM)
     west = XY[:, 0] < CORNER[0] + 500
     points = POINTS[west | (np.cumsum(~west) <= 12)]

@@ -13,6 +13,7 @@ from scipy.spatial import KDTree
 from nk_engine.arrays import Floats, Integers
 from nk_engine.kriging.repeats import total_noise
 from nk_engine.model.field import Field
+from nk_engine.prediction.errors.estimates import sd_factor
 from nk_engine.prediction.joint_errors import ErrorSources
 from nk_engine.prediction.next_sites.greedy_choice import NO_CHOICE, Choice, Greedy
 from nk_engine.prediction.next_sites.site_cells import (
@@ -60,7 +61,8 @@ class WholeSearch:
             side = math.ceil(1.05 * side)
         reach = ErrorReach(errors.field.covariance, cells.coords.shape[1])
         nodes = pooled(cells, side, reach.places(cells.coords), reach)
-        covariance = errors.matrix(cells.coords[nodes.cell], cells.design[nodes.cell])
+        coords, design = cells.coords[nodes.cell], cells.design[nodes.cell]
+        covariance = errors.matrix(coords, design, sd_factor(errors.field, coords, design))
         noise, allowed = cells.noise[nodes.cell], cells.allowed[nodes.cell]
         self._greedy = Greedy(covariance, covariance.diagonal(), nodes, noise, allowed)
         self._node = -1
@@ -185,7 +187,7 @@ class WindowSearch:
             places = places[np.linalg.norm(places - places[0], axis=1) > _CORE * radius]
 
     def _nodes_in(self, window: _Window) -> tuple[Nodes, Floats, bool]:
-        """The finest that are few enough, nearest first, their distances, and if they are pooled."""
+        """The finest that are few enough, nearest first, their distances, and if pooled."""
         level = 0
         while True:
             nodes, tree = self._level(level)

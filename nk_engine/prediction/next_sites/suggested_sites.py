@@ -18,6 +18,7 @@ from nk_engine.model.field import Field
 from nk_engine.options.outputs import Outputs, SiteRequest
 from nk_engine.parallel import in_order, one_blas_thread
 from nk_engine.prediction.domain_split import DomainSplit, merged
+from nk_engine.prediction.errors.estimates import estimate
 from nk_engine.prediction.evaluation import Evaluator, evaluating
 from nk_engine.prediction.grids import block_side
 from nk_engine.prediction.joint_errors import require_error_model
@@ -25,6 +26,7 @@ from nk_engine.prediction.next_sites.greedy_choice import Choice
 from nk_engine.prediction.next_sites.site_cells import Cells
 from nk_engine.prediction.next_sites.site_searches import Search, search_in
 from nk_engine.prediction.slabs import Slab
+from nk_engine.transforms.ground import ground_threshold
 
 if TYPE_CHECKING:
     from geopandas import GeoDataFrame
@@ -166,18 +168,19 @@ def _described(
     field, targets = evaluator.field, evaluator.targets.at(xy)
     if not len(targets.coords):
         return None
-    mean, plain = evaluator.predict(targets.coords, targets.design)
-    mean, variance = mean + field.offset, plain + targets.covariate_variance
-    noise = field.covariance.nugget + np.median(field.observations.error_variance)
-    floor = max(1e-12 * field.covariance.sill, 1e-300)
-    loss = np.zeros(len(mean)) if evaluator.outputs.exceed else variance
+    predicted = evaluator.predict(targets.coords, targets.design)
+    factor = evaluator.scale.factor(targets.coords, predicted)
+    found = estimate(field, predicted, factor, targets.covariate_variance)
+    variance = np.maximum(found.variance, max(1e-12 * field.covariance.sill, 1e-300))
+    noise = (found.nugget + np.median(field.observations.error_variance)) / variance
+    loss = np.zeros(len(variance)) if evaluator.outputs.exceed else found.variance
     for threshold in evaluator.outputs.exceed:
-        margin = np.abs(mean - field.transform.threshold(threshold))
-        wrong = ndtr(-margin / np.sqrt(np.maximum(variance, floor)))
+        margin = ground_threshold(field.transform, threshold, found.nugget) - found.mean
+        wrong = ndtr(-np.abs(margin) / np.sqrt(variance))
         loss += wrong * (1.0 - wrong)
-    usable, relative_noise = targets.usable, noise / np.maximum(variance, floor)
+    usable = targets.usable
     places = (lattice[usable], xy[usable], targets.coords, targets.design, allowed[usable])
-    return Cells(*places, variance, plain, relative_noise, loss)
+    return Cells(*places, found.variance, found.uniform, noise, loss)
 
 
 def _with_something_to_gain(
