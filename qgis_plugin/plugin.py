@@ -7,6 +7,7 @@ from typing import Any
 from qgis.core import QgsApplication
 
 from .algorithms.provider import Provider
+from .engine import client
 
 
 class Plugin:
@@ -48,4 +49,5 @@ class Plugin:
             self.action.deleteLater()
         if self._provider is not None:
             QgsApplication.processingRegistry().removeProvider("nestedkriging")
+        client.shut_down()
         self._provider = self.action = self.dialog = None

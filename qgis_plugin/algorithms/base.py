@@ -11,31 +11,17 @@ from typing import Any
 from qgis.core import QgsProcessingAlgorithm, QgsProcessingException, QgsProcessingUtils
 from qgis.PyQt.QtGui import QIcon
 
-from ..engine.location import find_engine
+from .. import project_state
+from ..engine import location
 from ..handover.choices import Choices, is_given
 from ..handover.run import Run
-from ..options import result_options as results
-from ..options.data_options import CLEANING, COVARIATES, READINGS
-from ..options.model_options import MODEL, RUNNING
 from ..options.option import Option
 from ..problems import Problem
+from ..styling.products import Product, Styler
+from ..translation import tr
 from .parameters import definition
 
 ICON = str(Path(__file__).resolve().parents[1] / "icon.svg")
-SHARED = (*COVARIATES, *MODEL, *CLEANING, *RUNNING)
-# Any command's message may name any of these.
-KNOWN = (
-    *READINGS,
-    *SHARED,
-    *results.GRID,
-    *results.UNCERTAINTY,
-    *results.VALIDATION,
-    results.SUPPORT,
-    results.TARGETS,
-    results.REALIZATIONS,
-    results.SD,
-    results.COVARIANCE,
-)
 
 
 class Described(QgsProcessingAlgorithm):
@@ -56,8 +42,12 @@ class Described(QgsProcessingAlgorithm):
     def shortHelpString(self) -> str:
         main = [each for each in self.options if not each.advanced]
         lines = [f"<b>{escape(each.label)}</b>: {escape(each.help)}" for each in main]
-        hint = "Rest the pointer on an advanced parameter to see its help."
+        hint = tr("Rest the pointer on an advanced parameter to see its help.")
         return "\n".join([escape(self.purpose), *lines, hint])
+
+    def helpUrl(self) -> str:
+        page = location.manual()
+        return "" if page is None else page.as_uri()
 
     def tags(self) -> list[str]:
         return ["kriging", "interpolation", "geostatistics", "variogram", "uncertainty"]
@@ -76,14 +66,19 @@ class Described(QgsProcessingAlgorithm):
 class EngineAlgorithm(Described):
     """Runs the engine's command of the same name."""
 
+    def __init__(self) -> None:
+        super().__init__()
+        self.products: list[Product] = []  # The results to style if they are loaded, topmost first.
+
     def compute(self, run: Run, parameters: Any, context: Any) -> dict[str, Any]:
         raise NotImplementedError
 
     def prepareAlgorithm(self, parameters: Any, context: Any, feedback: Any) -> bool:
         # Raised here, a message would reach scripts only as "There were errors".
-        self._problem = None
+        self._problem, self._project = None, project_state.serial()
+        self.layer_names = project_state.names_in(context.project())
         try:
-            self._engine = find_engine().require()
+            self._engine = location.find_engine().require()
             self._choices = Choices(self, self.options, parameters, context)
         except Problem as problem:
             self._problem = str(problem)
@@ -95,15 +90,16 @@ class EngineAlgorithm(Described):
         folder = None
         try:
             folder = Path(tempfile.mkdtemp(prefix="nkrige-", dir=QgsProcessingUtils.tempFolder()))
-            run = Run(self._engine, self._choices, KNOWN, folder, feedback)
+            run = Run(self._engine, self._choices, folder, feedback)
             outputs = self.compute(run, parameters, context)
         except Problem as problem:
             raise QgsProcessingException(str(problem)) from None
         except OSError as error:
-            raise QgsProcessingException(
-                f"A working file could not be written: {error.strerror or error}. Make room, or "
-                "choose another temporary folder under Settings ▸ Options ▸ Processing ▸ General."
-            ) from None
+            message = tr(
+                "A working file could not be written: {why}. Make room, or choose another "
+                "temporary folder under Settings ▸ Options ▸ Processing ▸ General."
+            )
+            raise QgsProcessingException(message.format(why=error.strerror or error)) from None
         finally:
             del self._choices  # This lets go of the input files.
             if folder is not None:
@@ -111,10 +107,29 @@ class EngineAlgorithm(Described):
         feedback.setProgress(100)
         return outputs
 
+    def postProcessAlgorithm(self, context: Any, feedback: Any) -> dict[str, Any]:
+        if self._project != project_state.serial() and context.layersToLoadOnCompletion():
+            message = tr(
+                "The project was closed during the run, so the results were not added to the one "
+                "that is open now. They are here: {paths}"
+            )
+            feedback.pushWarning(
+                message.format(paths=", ".join(context.layersToLoadOnCompletion()))
+            )
+            context.setLayersToLoadOnCompletion({})
+        for order, product in enumerate(self.products):
+            if context.willLoadLayerOnCompletion(product.path):
+                details = context.layerToLoadOnCompletionDetails(product.path)
+                details.name, details.forceName = product.name, True
+                details.setPostProcessor(Styler(product, order))
+                if hasattr(details, "layerSortKey"):  # QGIS 3.32 and later.
+                    details.layerSortKey = len(self.products) - order
+        return {}
+
     def destination(self, option: Option, parameters: Any, context: Any, needed: bool) -> str:
         """The file for a result: a temporary one if it is `needed`, else empty if it is skipped."""
-        is_raster = option.kind.endswith("raster")
-        resolve = self.parameterAsOutputLayer if is_raster else self.parameterAsFileOutput
+        is_layer = option.kind.endswith(("raster", "vector"))
+        resolve = self.parameterAsOutputLayer if is_layer else self.parameterAsFileOutput
         given = is_given(parameters.get(option.name))
         path = resolve(parameters, option.name, context) if given else ""
         if needed and not path:

@@ -8,17 +8,22 @@ from typing import Any
 from qgis import core
 
 from ..options.option import Option
+from ..translation import tr
 
 _SOURCE = core.QgsProcessing.SourceType
 _SHAPES = {
     "points": [_SOURCE.TypeVectorPoint],
+    "lines": [_SOURCE.TypeVectorLine],
+    "table": [_SOURCE.TypeVector],
     "polygons": [_SOURCE.TypeVectorPolygon],
     "targets": [_SOURCE.TypeVectorPoint, _SOURCE.TypeVectorPolygon],
 }
 _FILTERS = {
-    "new model": "JSON files (*.json)",
-    "new report": "HTML files (*.html)",
-    "extra table": "CSV files (*.csv)",
+    "new model": "JSON (*.json)",
+    "new report": "HTML (*.html)",
+    "extra table": "CSV (*.csv)",
+    "extra picture": "PNG (*.png)",
+    "extra waypoints": "GPX (*.gpx)",
 }
 
 
@@ -42,14 +47,14 @@ def _bare(option: Option) -> Any:
             *named, parentLayerParameterName=option.parent, allowMultiple=kind == "fields"
         )
     if kind == "choice":
-        labels = [label for _, label in option.choices]
+        labels = option.choice_labels
         return core.QgsProcessingParameterEnum(*named, labels, defaultValue=option.default)
-    if kind in ("number", "variance", "integer"):
+    if kind in ("number", "small number", "integer"):
         types = core.QgsProcessingParameterNumber.Type
         number = core.QgsProcessingParameterNumber(
             *named, types.Integer if kind == "integer" else types.Double, option.default
         )
-        if kind == "variance":  # Squares of small values need more than the usual six decimals.
+        if kind == "small number":  # Squares of small values need more than the usual six decimals.
             number.setMetadata({"widget_wrapper": {"decimals": 12}})
         return number
     if kind == "switch":
@@ -57,18 +62,24 @@ def _bare(option: Option) -> Any:
     if kind == "rasters":
         return core.QgsProcessingParameterMultipleLayers(*named, _SOURCE.TypeRaster)
     if kind == "program":  # The usual filter refuses a name without a dot.
-        return core.QgsProcessingParameterFile(*named, fileFilter="All files (*)")
+        return core.QgsProcessingParameterFile(*named, fileFilter=tr("All files") + " (*)")
     if kind == "model":
         return core.QgsProcessingParameterFile(*named, fileFilter=_FILTERS["new model"])
     wanted = not kind.startswith("extra")
     if kind in ("new raster", "extra raster"):
         return core.QgsProcessingParameterRasterDestination(*named, createByDefault=wanted)
+    if kind in ("new vector", "extra vector"):
+        return core.QgsProcessingParameterVectorDestination(*named, createByDefault=wanted)
+    if kind == "lines of text":
+        return core.QgsProcessingParameterString(*named, multiLine=True)
     if kind in _FILTERS:
         return core.QgsProcessingParameterFileDestination(
             *named, _FILTERS[kind], createByDefault=wanted
         )
     return {
         "numbers": core.QgsProcessingParameterString,
+        "pair": core.QgsProcessingParameterString,
+        "new folder": core.QgsProcessingParameterFolderDestination,
         "text": core.QgsProcessingParameterString,
         "raster": core.QgsProcessingParameterRasterLayer,
         "extent": core.QgsProcessingParameterExtent,

@@ -7,10 +7,13 @@ from typing import Any
 from qgis.core import QgsProcessingProvider
 from qgis.PyQt.QtGui import QIcon
 
+from .. import project_state
 from ..engine.location import SETTING, SETTING_LABEL
 from .base import ICON
-from .maps import Grid, Simulate
+from .maps import Grid, Grids
 from .set_up import SetUp
+from .simulation import Simulate
+from .sites import Suggest
 from .survey import Fit, Inspect
 from .tables import CrossValidate, Predict
 
@@ -38,8 +41,9 @@ class Provider(QgsProcessingProvider):
         return [("GTiff", "tif"), ("GTiff", "tiff")]
 
     def loadAlgorithms(self) -> None:
-        for algorithm in (Grid, Predict, Fit, CrossValidate, Simulate, Inspect, SetUp):
+        for algorithm in (Grid, Grids, Predict, Fit, CrossValidate, Simulate, Suggest, Inspect):
             self.addAlgorithm(algorithm())
+        self.addAlgorithm(SetUp())
 
     def load(self) -> bool:
         config = _processing_config()
@@ -49,10 +53,12 @@ class Provider(QgsProcessingProvider):
             setting = config.Setting(self.name(), SETTING, SETTING_LABEL, "", valuetype=kind)
             config.ProcessingConfig.addSetting(setting)
             setting.read()
+        project_state.watch()
         self.refreshAlgorithms()
         return True
 
     def unload(self) -> None:
+        project_state.stop_watching()
         config = _processing_config()
         if config is not None and SETTING in config.ProcessingConfig.settings:
             config.ProcessingConfig.removeSetting(SETTING)

@@ -8,43 +8,47 @@ from qgis.core import QgsProcessingOutputNumber, QgsProcessingOutputString
 
 from ..handover.files import ResultFiles
 from ..handover.run import Run
+from ..locale_numbers import figure
 from ..options import result_options as results
+from ..options.catalogue import SHARED
 from ..options.data_options import READINGS
-from .base import SHARED, EngineAlgorithm
+from ..options.outputs import OUTPUT_MODEL
+from ..translation import tr
+from .base import EngineAlgorithm
 
 _NUMBERS = {
-    "FEATURE_COUNT": "Points read",
-    "POINT_COUNT": "Points that can be used",
-    "MINIMUM": "Lowest value",
-    "MEAN_VALUE": "Mean value",
-    "MAXIMUM": "Highest value",
-    "COLUMNS": "Columns of the grid",
-    "ROWS": "Rows of the grid",
-    "CELL": "Cell size of the grid",
+    "FEATURE_COUNT": tr("Points read"),
+    "POINT_COUNT": tr("Points that can be used"),
+    "MINIMUM": tr("Lowest value"),
+    "MEAN_VALUE": tr("Mean value"),
+    "MAXIMUM": tr("Highest value"),
+    "COLUMNS": tr("Columns of the grid"),
+    "ROWS": tr("Rows of the grid"),
+    "CELL": tr("Cell size of the grid"),
 }
-_TEXTS = {"UNIT": "Unit of the cell size", "CRS": "CRS of the grid"}
+_TEXTS = {"UNIT": tr("Unit of the cell size"), "CRS": "CRS of the grid"}
 
 
 class Fit(EngineAlgorithm):
     command = "fit"
-    title = "Fit a model"
-    purpose = (
+    title = tr("Fit a model")
+    purpose = tr(
         "Fits the trend and the variogram, and saves them. Give the file to the other algorithms "
         "as their saved model, so that they all use the same one."
     )
-    options = (*READINGS, *SHARED, results.OUTPUT_MODEL)
+    options = (*READINGS, *SHARED, OUTPUT_MODEL)
 
     def compute(self, run: Run, parameters: Any, context: Any) -> dict[str, Any]:
-        files, option = ResultFiles(run), results.OUTPUT_MODEL
-        files.claim(option, "model.json", self.destination(option, parameters, context, True))
+        files = ResultFiles(run)
+        files.claim(OUTPUT_MODEL, self.destination(OUTPUT_MODEL, parameters, context, True))
         run.execute("fit", ["--output=model.json"])
-        return files.publish()
+        return files.publish({"OUTPUT_MODEL": run.folder / "model.json"})
 
 
 class Inspect(EngineAlgorithm):
     command = "inspect"
-    title = "Inspect points and grid"
-    purpose = (
+    title = tr("Inspect points and grid")
+    purpose = tr(
         "Tells how many points can be used and what grid they would get. With no cell size, it "
         "suggests one."
     )
@@ -73,5 +77,6 @@ class Inspect(EngineAlgorithm):
             "CRS": grid["crs"] or "",
         }
         for name, label in {**_NUMBERS, **_TEXTS}.items():
-            run.feedback.pushInfo(f"{label}: {outputs[name] if outputs[name] != '' else 'none'}")
+            said = figure(outputs[name], 9) if name in _NUMBERS else outputs[name] or tr("none")
+            run.feedback.pushInfo(f"{label}: {said}")
         return outputs

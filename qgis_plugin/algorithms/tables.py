@@ -2,15 +2,11 @@
 
 from __future__ import annotations
 
-import math
 from pathlib import Path
 from typing import Any
 
 from qgis.core import (
-    QgsFeature,
     QgsFeatureSink,
-    QgsField,
-    QgsFields,
     QgsProcessingOutputLayerDefinition,
     QgsProcessingOutputNumber,
     QgsVectorLayer,
@@ -21,22 +17,30 @@ from ..handover.choices import is_given
 from ..handover.files import ResultFiles, refuse_input
 from ..handover.layers import ROW, Snapshot
 from ..handover.run import Run
+from ..handover.writing import FID, joined_fields, new_feature
+from ..locale_numbers import figure
 from ..options import result_options as results
+from ..options.catalogue import SHARED
 from ..options.data_options import READINGS
+from ..options.geology_options import INTERVAL
 from ..options.option import Option
+from ..options.outputs import COVARIANCE
 from ..problems import Problem
-from .base import SHARED, EngineAlgorithm
+from ..project_state import free_name
+from ..translation import tr
+from .base import EngineAlgorithm
 
 _TABLE = "results.gpkg"
 SCORES = {
-    "N": "Points checked",
-    "RMSE": "Root mean square error",
-    "MAE": "Mean absolute error",
-    "BIAS": "Mean error",
-    "CRPS": "Continuous ranked probability score",
-    "COVER95": "Share of readings inside their 95 % interval",
-    "Z_RMS": "Root mean square of the errors in standard deviations (ideally 1)",
-    "SUSPECTS": "Readings that look wrong",
+    "N": tr("Points checked"),
+    "RMSE": tr("Root mean square error"),
+    "BASELINE": tr("Root mean square error of the survey's average, to compare with"),
+    "MAE": tr("Mean absolute error"),
+    "BIAS": tr("Mean error"),
+    "CRPS": tr("Continuous ranked probability score"),
+    "COVER95": tr("Share of readings inside their 95 % interval"),
+    "Z_RMS": tr("Root mean square of the errors in standard deviations (ideally 1)"),
+    "SUSPECTS": tr("Readings that look wrong"),
 }
 
 
@@ -55,7 +59,7 @@ class TableAlgorithm(EngineAlgorithm):
     ) -> str:
         table = QgsVectorLayer(str(run.folder / _TABLE), "results", "ogr")
         added = _added_fields(table, sent)
-        fields = _joined_fields(layer.fields, [table.fields().at(index) for index in added])
+        fields = joined_fields(layer.fields, [table.fields().at(index) for index in added])
         # The engine gives each point of a multipoint a row of its own.
         split = QgsWkbTypes.flatType(layer.wkb_type) == QgsWkbTypes.Type.MultiPoint
         shape = QgsWkbTypes.singleType(layer.wkb_type) if split else layer.wkb_type
@@ -63,41 +67,45 @@ class TableAlgorithm(EngineAlgorithm):
         sink, destination = self.parameterAsSink(
             parameters, "OUTPUT", context, fields, shape, layer.crs, *new_keys
         )
-        originals, position, original = layer.features(), -1, QgsFeature()
+        # The engine goes by feature id, which is not always the layer's own order.
+        originals, passed, original = layer.features(), {}, None
         for row in table.getFeatures():
-            while position < row[ROW]:
-                position, original = position + 1, next(originals)
-            feature, values = QgsFeature(fields), row.attributes()
+            if original is None or original.id() != row[ROW]:
+                while row[ROW] not in passed:
+                    following = next(originals)
+                    passed[following.id()] = following
+                original = passed.pop(row[ROW])
             geometry = row.geometry() if split else original.geometry()
             if split:
                 geometry.convertToSingleType()
-            feature.setGeometry(geometry)
-            feature.setAttributes(original.attributes() + [_or_null(values[i]) for i in added])
-            if not sink.addFeature(feature):
-                raise Problem(
-                    f"The results could not be written to '{destination}' ({sink.lastError()}). "
-                    "Choose another file or format."
+            values = original.attributes() + [row[index] for index in added]
+            if not sink.addFeature(new_feature(fields, geometry, values)):
+                message = tr(
+                    "The results could not be written to '{path}' ({why}). Choose another file or "
+                    "format."
                 )
+                raise Problem(message.format(path=destination, why=sink.lastError()))
         if context.willLoadLayerOnCompletion(destination):
             details = context.layerToLoadOnCompletionDetails(destination)
-            details.name, details.forceName = name, True
+            details.name, details.forceName = free_name(name, self.layer_names), True
         return destination
 
 
 class Predict(TableAlgorithm):
     command = "predict"
-    title = "Predict at points or over polygons"
-    purpose = (
+    title = tr("Predict at points or over polygons")
+    purpose = tr(
         "Estimates the value and its variance at other points, or its mean over each polygon. The "
         "result is a copy of that layer with new fields."
     )
     options = (
         *READINGS,
         results.TARGETS,
+        INTERVAL,
         *SHARED,
         results.WITH_SD,
         *results.UNCERTAINTY,
-        results.COVARIANCE,
+        COVARIANCE,
         Option("OUTPUT", "new layer", "Predictions", "The places, with prediction and variance."),
     )
 
@@ -105,25 +113,25 @@ class Predict(TableAlgorithm):
         if not is_given(parameters.get("OUTPUT")):
             parameters = {**parameters, "OUTPUT": "TEMPORARY_OUTPUT"}
         self.check_output(run, parameters, context)
-        files, matrix = (
-            ResultFiles(run),
-            self.destination(results.COVARIANCE, parameters, context, False),
-        )
+        files, matrix = ResultFiles(run), self.destination(COVARIANCE, parameters, context, False)
         if matrix:
-            files.claim(results.COVARIANCE, "covariance.csv", matrix)
+            files.claim(COVARIANCE, matrix)
         run.execute(
             "predict", [f"--output={_TABLE}", *["--covariance=covariance.csv"] * bool(matrix)]
         )
-        outputs, targets = files.publish(), run.choices["TARGETS"]
-        name = f"{run.choices['VALUE']} at {targets.name}"
-        outputs["OUTPUT"] = self.join(run, targets, run.target_fields(), name, parameters, context)
+        outputs = files.publish({"COVARIANCE": run.folder / "covariance.csv"})
+        targets = run.choices["TARGETS"]
+        name = tr("{value} at {layer}").format(value=run.choices.values[0], layer=targets.name)
+        outputs["OUTPUT"] = self.join(
+            run, targets, run.inputs.target_fields(), name, parameters, context
+        )
         return outputs
 
 
 class CrossValidate(TableAlgorithm):
     command = "cv"
-    title = "Cross-validate"
-    purpose = (
+    title = tr("Cross-validate")
+    purpose = tr(
         "Hides readings and predicts them from the others, to show how accurate the map is. About "
         "95 % should fall inside their 95 % interval. Of two models, prefer the lower errors."
     )
@@ -146,11 +154,14 @@ class CrossValidate(TableAlgorithm):
         outputs = {name: answer.printed[name.lower()] for name in SCORES}
         for name, label in SCORES.items():
             score = outputs[name]
-            run.feedback.pushInfo(f"{label}: {'unknown' if score is None else f'{score:.6g}'}")
+            run.feedback.pushInfo(
+                f"{label}: {tr('unknown') if score is None else figure(score, 6)}"
+            )
         if wanted:
-            points, name = run.choices["INPUT"], f"{run.choices['VALUE']} cross-validation"
+            points = run.choices["INPUT"]
+            name = tr("{value} cross-validation").format(value=run.choices.values[0])
             outputs["OUTPUT"] = self.join(
-                run, points, run.point_fields(), name, parameters, context
+                run, points, run.inputs.point_fields(), name, parameters, context
             )
         return outputs
 
@@ -158,27 +169,9 @@ class CrossValidate(TableAlgorithm):
 def _added_fields(table: Any, sent: list[str]) -> list[int]:
     """The engine renames a field of ours to NAME_input if it needs the name for a result."""
     names = table.fields().names()
-    ours = {ROW, *sent}
+    ours = {FID, ROW, *sent}
     for name in sent:
         if f"{name}_input" in names and f"{name}_input" not in sent:
             ours = (ours - {name}) | {f"{name}_input"}
     keys = table.primaryKeyAttributes()
     return [index for index, name in enumerate(names) if name not in ours and index not in keys]
-
-
-def _joined_fields(own: Any, added: list[Any]) -> Any:
-    results_names = {field.name().lower() for field in added}
-    taken = results_names | {name.lower() for name in own.names()}
-    fields = QgsFields()
-    for field in map(QgsField, own):
-        if field.name().lower() in results_names:
-            while field.name().lower() in taken:
-                field.setName(f"{field.name()}_input")
-        fields.append(field)
-    for field in added:
-        fields.append(field)
-    return fields
-
-
-def _or_null(value: Any) -> Any:
-    return None if isinstance(value, float) and math.isnan(value) else value

@@ -1,230 +1,169 @@
-"""The guided dialog: from a point layer to styled maps."""
+"""The guided dialog: from a point layer to styled maps, their verdicts and the next trip."""
 
 from __future__ import annotations
 
 import json
+from functools import partial
+from html import escape
 from pathlib import Path
 from typing import Any
 
-from qgis.core import QgsProcessingOutputLayerDefinition, QgsProject
-from qgis.PyQt.QtCore import QEvent, QUrl
+from qgis.core import Qgis, QgsProcessingUtils
+from qgis.PyQt.QtCore import QUrl
 from qgis.PyQt.QtGui import QDesktopServices
 
-from ..engine.location import find_engine
-from ..problems import Cancelled, Problem
-from . import results
+from ..engine import location
+from ..problems import Problem
+from ..translation import tr
+from . import requests, sentences
 from .banner import add_sample_layers
 from .jobs import Job
-from .preview import Preview
-from .project_window import ProjectWindow
+from .outcome import follow_up
+from .outcome.made_map import MadeMap
+from .outcome.printing import print_layout
+from .working_window import Messages, WorkingWindow
+
+_WORST_FIRST = ("bad", "failed", "caution", "unchecked", "good")
 
 
-class KrigingDialog(ProjectWindow):
+class KrigingDialog(WorkingWindow):
     def __init__(self, iface: Any) -> None:
         super().__init__(iface)
-        self.job: Job | None = None
-        self.preview = Preview(self, self._preview_parameters)
-        self._report = self._suggestion = self._cell_text = ""
-        self._blocking = self._outcome_shown = self._changed_since_start = False
+        self._iface = iface
         for signal, slot in (
-            (self.banner.set_up_wanted, lambda: self._start("setup")),
+            (self.banner.set_up_wanted, self._set_up),
             (self.banner.samples_wanted, self._add_samples),
-            (self.layer_switched, self._drop_fit),
-            (self.data_changed, self._data_changed),
-            (self.model.changed, self._model_changed),
+            (self.layer_switched, self._drop_maps),
+            (self.project_listed, self.outcome.follow_project),
             (self.model.settled, self._refit),
-            (self.model.fit.clicked, lambda: self._start("fit")),
-            (self.model.check.clicked, lambda: self._start("cv")),
-            (self.map.changed, self._grid_changed),
-            (self.preview.suggested, self._show_suggestion),
-            (self.preview.answered, self._show_facts),
-            (self.preview.failed, self._show_no_facts),
-            (self.make.clicked, lambda: self._start("grid")),
-            (self.cancel.clicked, self._cancel),
+            (self.model.fit.clicked, self._fit),
+            (self.model.check.clicked, self._cross_validate),
+            (self.make.clicked, self._make_maps),
             (self.more.clicked, self._open_form),
-            (self.report.clicked, self._open_report),
-            (self.dismiss.clicked, self.reject),
+            (self.help.clicked, self._open_help),
+            (self.outcome.report.clicked, self._open_report),
+            (self.outcome.paper.clicked, self._print),
+            (self.outcome.sites.clicked, self._suggest_sites),
+            (self.outcome.suspects.leave_out.clicked, self._leave_out),
         ):
             signal.connect(slot)
         self._choose_first_layer(iface.activeLayer())
 
-    def showEvent(self, event: Any) -> None:
-        super().showEvent(event)
-        if not event.spontaneous():
-            self._list_covariates()
-            self._refresh()
-
-    def changeEvent(self, event: Any) -> None:
-        super().changeEvent(event)
-        # The engine may have been set up or named elsewhere in QGIS meanwhile.
-        back = event.type() == QEvent.Type.ActivationChange and self.isActiveWindow()
-        if back and self.job is None and not self.make.isEnabled():
-            self._refresh()
-
-    def reject(self) -> None:
-        """Work goes on when the dialog is closed; QGIS's status bar can cancel it."""
-        self._remember()
-        self.preview.stop()
-        super().reject()
-
-    def shut_down(self) -> None:
-        self.reject()
-        if self.job is not None:
-            self.job.blockSignals(True)
-            self.job.cancel()
-
-    def _model_changed(self) -> None:
-        self._changed_since_start = True
-        self.model.plot.set_stale(True)
-
-    def _data_changed(self) -> None:
-        self._model_changed()
-        self._refresh()
-
-    def _grid_changed(self) -> None:
-        self._refresh(only_the_cell=self.map.cell.text() != self._cell_text)
-
-    def _refresh(self, only_the_cell: bool = False) -> None:
-        self._cell_text = self.map.cell.text()
-        if self._show_engine() and self.isVisible():
-            self._outcome_shown = False
-            self.map.facts.setText("")
-            if not only_the_cell:
-                self.data.facts.setText("Counting…" if self.data.value.currentField() else "")
-            self.preview.refresh(only_the_cell)
-
-    def _show_engine(self) -> bool:
-        engine = find_engine()
-        self.banner.show_for(engine, self.data.layer.currentLayer() is not None)
-        self.show_readiness(engine.state == "ready", self.job is not None, self._blocking)
-        return engine.state == "ready"
-
-    def _preview_parameters(self) -> dict[str, Any]:
-        return {**self.data.parameters(), **self.covariates.parameters(), **self.map.parameters()}
-
-    def _show_suggestion(self, facts: dict[str, Any]) -> None:
-        self._suggestion = f"{facts['CELL']:g} {facts['UNIT']}"
-        self.map.cell.setPlaceholderText(f"{self._suggestion} (suggested)")
-        self.data.facts.setText(results.points_in_words(facts))
-
-    def _show_facts(self, facts: dict[str, Any], warnings: list[str]) -> None:
-        hint = f"; suggested: {self._suggestion}" if self.map.cell.text().strip() else ""
-        self.map.facts.setText(results.grid_in_words(facts) + hint)
-        self._say_unless_outranked([("warning", text) for text in warnings])
-
-    def _show_no_facts(self, why: str) -> None:
-        if self.data.facts.text() == "Counting…":
-            self.data.facts.setText("")
-        self._show_engine()
-        chosen = self.data.value.currentField()
-        self._say_unless_outranked([("error" if chosen else "info", why)] * bool(why))
-
-    def _say_unless_outranked(self, messages: list[tuple[str, str]]) -> None:
-        """What a fit or a map said stays until the user changes something."""
-        if self.job is None and not self._outcome_shown:
-            self.messages.show_messages(messages)
-
-    def _parameters(self, command: str) -> dict[str, Any]:
-        if command == "setup":
-            return {}
-        given = {
-            **self.data.parameters(),
-            **self.covariates.parameters(),
-            **self.model.parameters(),
-        }
-        if command == "grid":
-            given.update(self.map.parameters(), **self.map.files(given["VALUE"]))
-            for name in ("PREDICTION", "VARIANCE"):
-                given[name] = QgsProcessingOutputLayerDefinition(given[name], QgsProject.instance())
-        return {name: value for name, value in given.items() if value is not None}
-
     def _refit(self) -> None:
         wanted = self.model.plot.model is not None and self._changed_since_start
         if wanted and self.isVisible() and not self._blocking:
-            self._start("fit")
+            self._fit()
 
-    def _start(self, command: str) -> None:
-        """A fit leaves the dialog usable, and gives way to whatever is asked for next."""
-        try:
-            parameters = self._parameters(command)
-        except Problem as problem:
-            self.messages.show_messages([("error", str(problem))])
-            self._outcome_shown = True
-            return
-        self._remember()
-        if self.job is not None:
-            self.job.blockSignals(True)
-            self.job.cancel()
-        job = self.job = Job(command, parameters)
-        self._blocking, self._changed_since_start = command != "fit", False
-        if command == "cv":  # It draws no variogram.
-            self._changed_since_start = self.model.plot.stale
-        points = "" if self._points is None else self._points.id()
-        job.said.connect(self._hear)
-        job.progressed.connect(lambda percent: self.progress.setValue(int(percent)))
-        job.ended.connect(lambda outputs: self._ended(job, outputs, points))
-        self.progress.setValue(0)
-        self.progress.setFormat("Starting")
-        self.messages.show_messages([])
-        self._show_engine()
-        job.start()
+    def _set_up(self) -> None:
+        self._start("setup", lambda: self.banner.set_up_parameters, self._use_engine)
 
-    def _hear(self, level: str, text: str) -> None:
-        if level == "stage":
-            self.progress.setFormat(f"{text}: %p %")
-        elif self.job is not None:
-            self.messages.show_messages(self.job.messages)
+    def _use_engine(self, job: Job, outputs: dict[str, Any]) -> Messages:
+        self._refresh()
+        return []
 
-    def _cancel(self) -> None:
-        if self.job is not None:
-            self.job.cancel()
+    def _fit(self) -> None:
+        self._start("fit", lambda: requests.for_model(self), self._use_model)
 
-    def _drop_fit(self) -> None:
-        if not self._blocking:
-            self._cancel()
+    def _use_model(self, job: Job, outputs: dict[str, Any]) -> Messages:
+        self.model.show_model(json.loads(Path(outputs["OUTPUT_MODEL"]).read_bytes()))
+        self.model.set_stale(self._changed_since_start)
+        return []
 
-    def _ended(self, job: Job, outputs: dict[str, Any] | None, points: str) -> None:
-        self.job, self._blocking, messages = None, False, job.messages
-        if outputs is None and job.cancelled:
-            messages = [("info", str(Cancelled()))]
-        elif outputs is not None:
-            messages = [*messages, *self._use(job, outputs, points)]
-        self.messages.show_messages(messages)
-        self._show_engine()
-        if job.command == "setup" and outputs is not None:
-            self._refresh()
-        self._outcome_shown = True
+    def _cross_validate(self) -> None:
+        def use(job: Job, outputs: dict[str, Any]) -> Messages:
+            return [("plain", sentences.scores_in_words(outputs))]
 
-    def _use(self, job: Job, outputs: dict[str, Any], points: str) -> list[tuple[str, str]]:
-        if "OUTPUT_MODEL" in outputs:
-            self.model.show_model(json.loads(Path(outputs["OUTPUT_MODEL"]).read_bytes()))
-            self.model.plot.set_stale(self._changed_since_start)
-        if job.command == "cv":
-            return [("done", results.scores_in_words(outputs))]
-        if job.command != "grid":
-            return []
-        results.load_maps(job, points)
-        self._report = outputs["REPORT"]
-        self.report.setEnabled(True)
-        return [("done", "The map is in the project, with its variance under it.")]
+        self._start("cv", lambda: requests.for_model(self), use)
+
+    def _make_maps(self) -> None:
+        self._start("grids", lambda: requests.for_maps(self), partial(self._use_maps, None))
+
+    def _leave_out(self) -> None:
+        made, left_out = self.outcome.current, self.data.left_out
+        ticked = [each for each in self.outcome.suspects.ticked() if each in made.suspects]
+        left_out.add(made.value, {each: made.suspects[each] for each in ticked})
+        given = follow_up.map_again(made, left_out.parameter(self._points, [made.value]))
+        self._start("grids", lambda: given, partial(self._use_maps, made))
+
+    def _use_maps(self, replaced: MadeMap | None, job: Job, outputs: dict[str, Any]) -> Messages:
+        maps = [MadeMap(entry, job.parameters) for entry in json.loads(outputs["SUMMARY"])]
+        made = [each for each in maps if each.files]
+        # The Result page gives the verdicts in full.
+        job.messages = [m for m in job.messages if not any(e.headline in m[1] for e in made)]
+        said = [(each.level, f"{each.title}: {each.headline}") for each in made]
+        if not job.products():  # Another project is open by now, as the job has said.
+            return said
+        for each in reversed(made):
+            each.load(job)
+        for each in made:
+            if each.value == self.data.value.currentField() and requests.still_holds(self, job):
+                self.model.show_model(each.model)
+                self.model.set_stale(self._changed_since_start)
+        worst = min(maps, key=lambda each: _WORST_FIRST.index(each.level))
+        if replaced in self.outcome.maps:
+            maps = [maps[0] if each is replaced else each for each in self.outcome.maps]
+        self.pages.setTabEnabled(1, True)
+        self.pages.setCurrentIndex(1)
+        self.outcome.show_maps(maps, worst)
+        if not self.isVisible():
+            level = (
+                Qgis.MessageLevel.Success if worst.level == "good" else Qgis.MessageLevel.Warning
+            )
+            self._iface.messageBar().pushMessage(escape(worst.title), worst.headline, level, 0)
+        where = tr("The maps are in the project, and saved in '{folder}'.")
+        if QgsProcessingUtils.tempFolder() in Path(outputs["FOLDER"]).as_posix():
+            where = tr(
+                "The maps are in the project, but temporary. To keep the next ones, save the "
+                "project or choose a folder under “Save in”."
+            )
+        return [*said, ("plain", where.format(folder=outputs["FOLDER"]))]
+
+    def _drop_maps(self) -> None:
+        self.outcome.show_maps([])
+        self.pages.setTabEnabled(1, False)
+
+    def _suggest_sites(self) -> None:
+        made, count = self.outcome.current, self.outcome.count.value()
+        given = follow_up.next_sites(made, count, self.outcome.raster().crs().isValid())
+
+        def use(job: Job, outputs: dict[str, Any]) -> Messages:
+            made.add_sites(job)
+            self.outcome.draw()
+            said = tr("The sites are on the map, numbered from the most useful.")
+            if "GPX" in outputs:
+                said += " " + tr("For a GPS: '{path}'.").format(path=outputs["GPX"])
+            return [("plain", said)] * bool(job.products())
+
+        self._start("suggest", lambda: given, use)
+
+    def _print(self) -> None:
+        self._iface.openLayoutDesigner(print_layout(self.outcome.current, self.outcome.raster()))
 
     def _add_samples(self) -> None:
         try:
             add_sample_layers()
         except Problem as problem:
-            self.messages.show_messages([("error", str(problem))])
+            self._say([("error", str(problem))])
 
     def _open_report(self) -> None:
-        QDesktopServices.openUrl(QUrl.fromLocalFile(self._report))
+        QDesktopServices.openUrl(QUrl.fromLocalFile(self.outcome.current.files["REPORT"]))
+
+    def _open_help(self) -> None:
+        page = location.manual()
+        if page is None:
+            self._say([("error", tr("This copy of the plugin has no manual. Install the zip."))])
+        elif not QDesktopServices.openUrl(QUrl.fromLocalFile(str(page))):
+            self._say([("error", tr("No browser opened the manual: '{path}'.").format(path=page))])
 
     def _open_form(self) -> None:
         import processing
 
         try:
-            given = {**self._preview_parameters(), **self.model.parameters()}
-        except Problem:
-            given = {}
-        self.form = processing.createAlgorithmDialog(
-            "nestedkriging:grid", {name: v for name, v in given.items() if v is not None}
-        )
+            command, given = requests.for_form(self)
+        except Problem as problem:
+            if self.data.values():  # A form without the choices would hide their loss.
+                self._say([("error", str(problem))])
+                return
+            command, given = "grid", {}
+        self.form = processing.createAlgorithmDialog(f"nestedkriging:{command}", given)
         self.form.show()

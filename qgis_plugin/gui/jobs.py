@@ -10,8 +10,12 @@ from qgis.core import (
     QgsProcessingContext,
     QgsProcessingFeedback,
     QgsProject,
+    QgsTask,
 )
 from qgis.PyQt.QtCore import QObject, pyqtSignal
+
+from ..styling.products import Product
+from ..translation import tr
 
 
 class _Feedback(QgsProcessingFeedback):
@@ -30,6 +34,26 @@ class _Feedback(QgsProcessingFeedback):
         self.said.emit("error", text)
 
 
+class _Task(QgsProcessingAlgRunnerTask):
+    """QGIS announces a cancelled task as "Task failed", so this one ends as complete."""
+
+    def __init__(self, algorithm: Any, parameters: Any, context: Any, feedback: Any) -> None:
+        silent = getattr(QgsTask.Flag, "Silent", None)  # QGIS 3.26 and later.
+        quiet = silent is not None and algorithm.name() == "inspect"
+        flags = [QgsTask.Flag.CanCancel | silent] if quiet else []
+        super().__init__(algorithm, parameters, context, feedback, *flags)
+        self._feedback = feedback
+
+    def run(self) -> bool:
+        succeeded = super().run()
+        if self._feedback.isCanceled():
+            self.setDescription(tr("Kriging was cancelled"))
+        return succeeded or self._feedback.isCanceled()
+
+    def finished(self, result: bool) -> None:
+        super().finished(result and not self._feedback.isCanceled())
+
+
 class Job(QObject):
     """`ended` carries the results, or None after a failure or Cancel."""
 
@@ -41,7 +65,8 @@ class Job(QObject):
 
     def __init__(self, command: str, parameters: dict[str, Any]) -> None:
         super().__init__()
-        self.command, self.parameters = command, parameters
+        self.command = command
+        self.parameters = {name: each for name, each in parameters.items() if each is not None}
         self.messages: list[tuple[str, str]] = []
         self.context = QgsProcessingContext()
         self.context.setProject(QgsProject.instance())
@@ -53,9 +78,7 @@ class Job(QObject):
         algorithm = QgsApplication.processingRegistry().algorithmById(
             f"nestedkriging:{self.command}"
         )
-        self._task = QgsProcessingAlgRunnerTask(
-            algorithm, self.parameters, self.context, self.feedback
-        )
+        self._task = _Task(algorithm, self.parameters, self.context, self.feedback)
         self._task.executed.connect(self._end)
         Job._running.add(self)
         QgsApplication.taskManager().addTask(self._task)
@@ -67,6 +90,13 @@ class Job(QObject):
     @property
     def cancelled(self) -> bool:
         return self.feedback.isCanceled()
+
+    def products(self) -> list[Product]:
+        """What is to be loaded, topmost first. Nothing is, if the project was closed meanwhile."""
+        stylers = [
+            each.postProcessor() for each in self.context.layersToLoadOnCompletion().values()
+        ]
+        return [each.product for each in sorted(stylers, key=lambda each: each.order)]
 
     def _hear(self, level: str, text: str) -> None:
         if level != "stage":

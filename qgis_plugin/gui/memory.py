@@ -6,7 +6,7 @@ import hashlib
 import json
 from typing import Any
 
-from qgis.core import QgsSettings
+from qgis.core import QgsProject, QgsSettings
 
 _KEY = "NestedKriging/layers"
 _LAYERS_KEPT = 30
@@ -16,6 +16,15 @@ def key_of(layer: Any) -> str:
     """The same in every project and under any filter. A hash, as a source may hold a password."""
     source = layer.source().partition("|subset=")[0]
     return hashlib.sha256(source.encode("utf-8", "replace")).hexdigest()[:16]
+
+
+def key_or_none(layer: Any) -> str | None:
+    return None if layer is None else key_of(layer)
+
+
+def layer_with(key: Any) -> Any:
+    layers = QgsProject.instance().mapLayers().values()
+    return next((each for each in layers if key_of(each) == key), None)
 
 
 def remembered() -> dict[str, dict[str, Any]]:

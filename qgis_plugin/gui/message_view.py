@@ -3,32 +3,42 @@
 from __future__ import annotations
 
 from html import escape
+from typing import Any
 
 from qgis.PyQt.QtGui import QPalette
 from qgis.PyQt.QtWidgets import QTextBrowser
 
-# The heading, and its colour on a light and on a dark theme.
-_HEADINGS = {
-    "error": ("Problem: ", "#b3261e", "#ff8a80"),
-    "warning": ("Warning: ", "#9a5b00", "#ffc46b"),
-    "done": ("", "#1b6e3c", "#7fdc9f"),
+from ..translation import tr
+
+# In the order shown. Each has its heading, and its colour on a light and on a dark theme.
+_RED, _AMBER, _GREEN = ("#b3261e", "#ff8a80"), ("#9a5b00", "#ffc46b"), ("#1b6e3c", "#7fdc9f")
+_LEVELS = {
+    "error": (tr("Problem:"), _RED),
+    "bad": ("", _RED),
+    "caution": ("", _AMBER),
+    "good": ("", _GREEN),
+    "plain": ("", ("#000000", "#ffffff")),
+    "warning": (tr("Warning:"), _AMBER),
 }
+
+
+def colour_of(level: str, widget: Any) -> str:
+    dark = widget.palette().color(QPalette.ColorRole.Base).lightness() < 128
+    return _LEVELS[level][1][dark]
 
 
 class MessageView(QTextBrowser):
     def __init__(self) -> None:
         super().__init__()
-        self.setMinimumHeight(4 * self.fontMetrics().height())
-        self.setPlaceholderText("Messages appear here.")
+        self.setMinimumHeight(3 * self.fontMetrics().height())
+        self.setPlaceholderText(tr("Messages appear here."))
 
     def show_messages(self, messages: list[tuple[str, str]]) -> None:
-        order = list(_HEADINGS)
-        dark = self.palette().color(QPalette.ColorRole.Base).lightness() < 128
-        lines = []
+        order, lines = list(_LEVELS), []
         for level, text in sorted(messages, key=lambda each: [*order, each[0]].index(each[0])):
             body = escape(text).replace("\n", "<br>")
-            if level in _HEADINGS:
-                heading, colour = _HEADINGS[level][0], _HEADINGS[level][1 + dark]
-                body = f'<span style="color: {colour}"><b>{heading}</b>{body}</span>'
+            if level in _LEVELS:
+                heading = f"<b>{_LEVELS[level][0]}</b> " * bool(_LEVELS[level][0])
+                body = f'<span style="color: {colour_of(level, self)}">{heading}{body}</span>'
             lines.append(f'<p style="margin: 0 0 2px 0">{body}</p>')
         self.setHtml("".join(lines))

@@ -61,7 +61,7 @@ class Preview(QObject):
         if facts is None:
             self.failed.emit("\n".join(text for level, text in job.messages if level == "error"))
             return
-        if job.parameters["CELL_SIZE"] is None:
+        if "CELL_SIZE" not in job.parameters:
             self._has_suggestion = True
             self.suggested.emit(facts)
         if final:

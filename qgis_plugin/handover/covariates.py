@@ -8,6 +8,7 @@ import unicodedata
 from typing import Any, NamedTuple
 
 from ..problems import Problem
+from ..translation import tr
 from .choices import Choices
 
 _MODEL_BYTES = 5_000_000
@@ -42,18 +43,20 @@ def chosen_covariates(choices: Choices) -> list[Covariate]:
         # The engine takes a column or a point's height called like the covariate, if there is one.
         if same or loose(name) in reserved | {"z"}:
             if hasattr(source, "fields"):
-                raise Problem(
-                    f"The field '{name}' of “{source.name}” has the name of something else that "
-                    "is chosen. Choose it once, or copy it to a field with another name."
+                message = tr(
+                    "The field '{name}' of “{layer}” has the name of something else that is "
+                    "chosen. Choose it once, or copy it to a field with another name."
                 )
+                raise Problem(message.format(name=name, layer=source.name))
             name = f"{name} (raster {len(found) + 1})"
         found[name] = Covariate(name, classes, source, False)
     return list(found.values())
 
 
 def own_fields(choices: Choices) -> list[str]:
-    roles = ("VALUE", "ERROR", "CLUSTER_FIELD", "GROUP_FIELD")
-    return [choices[role] for role in roles if role in choices]
+    """The points' fields that play a part, other than as covariates."""
+    roles = [o.name for o in choices.options.values() if (o.kind, o.parent) == ("field", "INPUT")]
+    return choices.values + [choices[name] for name in roles if name in choices and name != "VALUE"]
 
 
 def model_names(choices: Choices) -> list[str]:
@@ -90,6 +93,7 @@ def _sources(choices: Choices) -> list[tuple[str, bool, Any]]:
         ]
         if layer is not None and not fields:
             label = choices.options[f"POLYGON_FIELDS{suffix}"].label
-            raise Problem(f"No field of “{layer.name}” is chosen. Choose one under “{label}”.")
+            message = tr("No field of “{layer}” is chosen. Choose one under “{label}”.")
+            raise Problem(message.format(layer=layer.name, label=label))
         sources += fields
     return sources

@@ -5,22 +5,22 @@ from __future__ import annotations
 import os
 from itertools import islice
 from pathlib import Path
-from typing import Any, Iterator, Sequence
+from typing import Any, Collection, Iterator, Sequence
 
 from qgis.core import (
     QgsCoordinateReferenceSystem,
-    QgsFeature,
     QgsFeatureRequest,
     QgsField,
     QgsFields,
-    QgsProcessingUtils,
+    QgsGeometry,
     QgsProviderRegistry,
-    QgsVectorFileWriter,
     QgsVectorLayerFeatureSource,
     QgsWkbTypes,
 )
 
 from ..problems import Cancelled, Problem
+from ..translation import tr
+from .writing import FID, new_feature, new_field, write_layer
 
 ROW = "nkrige_row"
 _BATCH = 2000
@@ -44,12 +44,11 @@ class Snapshot:
     `choice` is Processing's feature source definition, if the user narrowed the features.
     """
 
-    def __init__(self, layer: Any, choice: Any, context: Any) -> None:
+    def __init__(self, layer: Any, choice: Any) -> None:
         self.name: str = layer.name()
         self.fields, self.crs, self.wkb_type = layer.fields(), layer.crs(), layer.wkbType()
         self.path = file_behind(layer)
         self._source = QgsVectorLayerFeatureSource(layer)
-        self._transforms = context.transformContext()
         self._request = QgsFeatureRequest()
         self._limit = None if choice is None or choice.featureLimit < 0 else choice.featureLimit
         self._selected = None
@@ -58,10 +57,11 @@ class Snapshot:
             self._selected = set(layer.selectedFeatureIds())
             self._count = len(self._selected)
             if not self._selected:
-                raise Problem(
-                    f"No feature of “{self.name}” is selected. Select some, or untick “Selected "
+                message = tr(
+                    "No feature of “{layer}” is selected. Select some, or untick “Selected "
                     "features only”."
                 )
+                raise Problem(message.format(layer=self.name))
         expression = getattr(choice, "filterExpression", "")  # QGIS 3.32 and later.
         if expression:
             self._request.setFilterExpression(expression)
@@ -79,8 +79,9 @@ class Snapshot:
     def field(self, name: str) -> str:
         index = self.fields.lookupField(name)
         if index < 0:
-            listed = ", ".join(self.fields.names()[:30]) or "none"
-            raise Problem(f"“{self.name}” has no field '{name}'. Choose one of its own: {listed}.")
+            listed = ", ".join(self.fields.names()[:30]) or tr("none")
+            message = tr("“{layer}” has no field '{name}'. Choose one of its own: {fields}.")
+            raise Problem(message.format(layer=self.name, name=name, fields=listed))
         return self.fields.at(index).name()
 
     def assign_crs(self, crs: Any) -> None:
@@ -96,57 +97,52 @@ class Snapshot:
             found = (each for each in found if each.id() in self._selected)
         return islice(found, self._limit)
 
-    def id_at(self, position: int) -> int | None:
-        feature = next(islice(self.features(), position, None), None)
-        return None if feature is None else feature.id()
+    def by_id(self, ids: Collection[int]) -> dict[int, Any]:
+        request = QgsFeatureRequest().setFilterFids(list(ids))
+        return {each.id(): each for each in self._source.getFeatures(request)}
 
-    def export(self, path: Path, names: Sequence[str], numbered: bool, feedback: Any) -> None:
-        """Write the fields `names` to a GeoPackage, with each feature's position if `numbered`."""
-        indexes = [self.fields.indexOf(name) for name in dict.fromkeys(names)]
+    def export(
+        self,
+        path: Path,
+        names: Sequence[str],
+        feedback: Any,
+        numbered: bool = False,
+        shapes: bool = True,
+        without: Collection[int] = (),
+        blanks: dict[str, set[int]] | None = None,
+    ) -> None:
+        """Write the fields `names` to a GeoPackage whose feature ids are QGIS's own.
+
+        `numbered` adds the id as a field. `blanks` holds, for a field, the features to lose it.
+        """
+        names = list(dict.fromkeys(names))
+        indexes = [self.fields.indexOf(name) for name in names]
+        blanked = [(blanks or {}).get(name, ()) for name in names]
         fields = QgsFields()
         for index in indexes:
             # A declared length or precision would cut short what an expression gives.
             fields.append(QgsField(self.fields.at(index).name(), self.fields.at(index).type()))
-        if numbered:
-            fields.append(_integer_field(ROW))
-        writer = self._writer(path, fields)
-        written, features = 0, self.features()
-        try:
-            for batch in iter(lambda: list(islice(features, _BATCH)), []):
+        for name in [FID, *[ROW] * numbered]:
+            fields.append(new_field(name, "LongLong"))
+
+        def copy(feature: Any) -> Any:
+            own, values = feature.id(), feature.attributes()
+            kept = [None if own in ids else values[i] for i, ids in zip(indexes, blanked)]
+            geometry = _straight(feature.geometry()) if shapes else QgsGeometry()
+            return new_feature(fields, geometry, kept + [own] * (1 + numbered))
+
+        def batches() -> Iterator[list[Any]]:
+            features = (each for each in self.features() if each.id() not in without)
+            for number, batch in enumerate(iter(lambda: list(islice(features, _BATCH)), []), 1):
                 if feedback.isCanceled():
                     raise Cancelled
-                copies = []
-                for position, feature in enumerate(batch, written):
-                    copy, values = QgsFeature(fields), feature.attributes()
-                    copy.setAttributes([values[i] for i in indexes] + [position] * numbered)
-                    copy.setGeometry(_straight(feature.geometry()))
-                    copies.append(copy)
-                if not writer.addFeatures(copies):
-                    raise self._unwritten(writer.errorMessage())
-                written += len(batch)
-                feedback.setProgress(10 * min(written / max(self._count, 1), 1.0))
-        finally:
-            del writer  # This closes the file.
-        if not written:
-            raise Problem(f"“{self.name}” has no features. Check its filter, or choose another.")
+                yield list(map(copy, batch))
+                feedback.setProgress(10 * min(number * _BATCH / max(self._count, 1), 1.0))
 
-    def _writer(self, path: Path, fields: Any) -> Any:
-        options = QgsVectorFileWriter.SaveVectorOptions()
-        options.driverName, options.layerName, options.fileEncoding = "GPKG", "layer", "UTF-8"
-        options.layerOptions = ["SPATIAL_INDEX=NO", "FID=nkrige_fid", "GEOMETRY_NAME=nkrige_shape"]
-        shape = QgsWkbTypes.linearType(self.wkb_type)
-        writer = QgsVectorFileWriter.create(
-            str(path), fields, shape, self.crs, self._transforms, options
-        )
-        if writer.hasError() != QgsVectorFileWriter.WriterError.NoError:
-            raise self._unwritten(writer.errorMessage())
-        return writer
-
-    def _unwritten(self, why: str) -> Problem:
-        return Problem(
-            f"“{self.name}” could not be handed to the engine ({why.strip()}). Check the types of "
-            f"its fields, and that there is room in '{QgsProcessingUtils.tempFolder()}'."
-        )
+        shape = QgsWkbTypes.linearType(self.wkb_type) if shapes else QgsWkbTypes.Type.NoGeometry
+        if not write_layer(path, fields, shape, self.crs, batches()):
+            message = tr("“{layer}” has no features. Check its filter, or choose another.")
+            raise Problem(message.format(layer=self.name))
 
 
 def _address(layer: Any, path: str | None) -> str | None:
@@ -170,14 +166,3 @@ def _straight(geometry: Any) -> Any:
     if QgsWkbTypes.isCurvedType(geometry.wkbType()):
         geometry.convertToStraightSegment()
     return geometry
-
-
-def _integer_field(name: str) -> Any:
-    try:
-        from qgis.PyQt.QtCore import QMetaType
-
-        return QgsField(name, QMetaType.Type.Int)
-    except TypeError:  # Before QGIS 3.38, which always has Qt 5.
-        from qgis.PyQt.QtCore import QVariant
-
-        return QgsField(name, QVariant.Int)  # Qt 5 only

@@ -8,6 +8,7 @@ from typing import Any
 from qgis.core import QgsRasterBlockFeedback, QgsRasterFileWriter, QgsRasterNuller, QgsRasterPipe
 
 from ..problems import Cancelled, Problem
+from ..translation import tr
 from .layers import file_behind
 
 # QGIS reads formats, such as ECW, that the engine's GDAL does not.
@@ -20,17 +21,19 @@ class RasterSnapshot:
         self.name: str = layer.name()
         self.path = file_behind(layer)
         if not layer.isValid() or not provider.xSize():
-            raise Problem(
-                f"“{self.name}” is not a grid of values, but a web map or a layer whose file is "
+            message = tr(
+                "“{layer}” is not a grid of values, but a web map or a layer whose file is "
                 "missing. Choose a raster file such as a GeoTIFF."
             )
+            raise Problem(message.format(layer=self.name))
         bands = range(1, layer.bandCount() + 1)
         if any(provider.sourceHasNoDataValue(b) > provider.useSourceNoDataValue(b) for b in bands):
-            raise Problem(
-                f"The no-data value of “{self.name}” is switched off in QGIS, but its file still "
+            message = tr(
+                "The no-data value of “{layer}” is switched off in QGIS, but its file still "
                 "declares it. Tick it again under Properties ▸ Transparency, or make a copy with "
                 "another no-data value (Raster ▸ Conversion ▸ Translate)."
             )
+            raise Problem(message.format(layer=self.name))
         self._nodata = {band: provider.userNoDataValues(band) for band in bands}
         as_stored = layer.crs() == provider.crs() and not any(self._nodata.values())
         plain = layer.providerType() == "gdal" and layer.source().lower().endswith(_PLAIN_FORMATS)
@@ -54,7 +57,8 @@ class RasterSnapshot:
         if feedback.isCanceled():
             raise Cancelled
         if getattr(failure, "value", failure) != 0:
-            raise Problem(
-                f"“{self.name}” could not be handed to the engine. Save it as a GeoTIFF (Export ▸ "
+            message = tr(
+                "“{layer}” could not be handed to the engine. Save it as a GeoTIFF (Export ▸ "
                 "Save As), and choose that."
             )
+            raise Problem(message.format(layer=self.name))

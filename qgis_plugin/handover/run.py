@@ -2,148 +2,121 @@
 
 from __future__ import annotations
 
+import json
 import re
 from pathlib import Path
-from typing import Any, Match, Sequence
+from typing import Any, NamedTuple, Sequence
 
 from ..engine.client import Answer, Refusal, run_engine
 from ..engine.location import Engine
-from ..options.option import Option
+from ..locale_numbers import localise
+from ..options.catalogue import OPTIONS
 from ..problems import Problem
+from ..translation import tr
 from .choices import Choices
-from .covariates import chosen_covariates, fields_like, model_names, own_fields
-from .layers import Snapshot
-from .wording import translate
+from .inputs import Inputs
+from .wording import labels_by_flag, translate
 
 # The share of the progress bar for stages that begin with these words, and for all others.
-_SPANS = {"Reading": (10, 15), "Fitting": (15, 40), "Writing": (90, 98)}
-_MAIN_SPAN = (40, 90)
+_SPANS = {"Reading": (0.0, 0.05), "Fitting": (0.05, 0.35), "Writing": (0.9, 1.0)}
+_MAIN_SPAN = (0.35, 0.9)
+_ENGINE_PERCENT = (10, 98)
+
+
+class Outcome(NamedTuple):
+    """What became of one value: its files and verdict, or else why it failed."""
+
+    value: str
+    files: dict[str, Path]
+    verdict: dict[str, Any] | None
+    error: str
 
 
 class Run:
-    def __init__(
-        self, engine: Engine, choices: Choices, known: Sequence[Option], folder: Path, feedback: Any
-    ) -> None:
+    def __init__(self, engine: Engine, choices: Choices, folder: Path, feedback: Any) -> None:
         self.choices, self.folder, self.feedback = choices, folder, feedback
-        self._engine, self._known = engine, known
-        self._covariates = chosen_covariates(choices)
-        self._handed: list[tuple[str, Any, bool]] = []
-        self._stage, self._percent = "", 0.0
+        self.inputs = Inputs(choices, folder, feedback)
+        self._engine = engine
+        self._stage, self._percent, self._finished = "", 0.0, 0
 
     def execute(self, command: str, words: Sequence[str], numbered: bool = False) -> Answer:
-        """`numbered` gives each point its position, by which results find their features."""
-        self.feedback.setProgressText("Handing the layers to the engine")
-        points = self._points(numbered)
-        words = [command, points, *self.choices.flags(), *self._layer_flags(), *words]
+        """`numbered` gives each point a field with its id, by which results find their features."""
         try:
-            answer = run_engine(
-                self._engine, words, self.folder, self.feedback.isCanceled, self._hear
-            )
+            return self._ask(command, words, numbered)
         except Refusal as refusal:
             raise Problem(self.reword(str(refusal))) from None
-        for heading, line in answer.summary.items():
-            self.feedback.pushInfo(f"{heading}: {self.reword(line)}")
-        return answer
 
-    def point_fields(self) -> list[str]:
-        own = [each.name for each in self._covariates if each.at_points]
-        saved = fields_like(self.choices["INPUT"], model_names(self.choices))
-        return list(dict.fromkeys(own_fields(self.choices) + own + saved))
-
-    def target_fields(self) -> list[str]:
-        """The targets' own covariates and errors."""
-        names = [each.name for each in self._covariates if each.at_points]
-        names += [self.choices["ERROR"]] if "ERROR" in self.choices else []
-        return fields_like(self.choices["TARGETS"], names + model_names(self.choices))
+    def map_each(self, words: Sequence[str]) -> list[Outcome]:
+        """A value that fails is among the outcomes, if there are several."""
+        values = self.choices.values
+        try:
+            events = self._ask("grid", words, False).events
+        except Refusal as refusal:
+            events = refusal.events
+            if len(values) == 1 or not any("value" in each for each in events):
+                raise Problem(self.reword(str(refusal))) from None
+        outcomes = []
+        for value in values:
+            own = {e["event"]: e for e in events if len(values) == 1 or e.get("value") == value}
+            files = {k: self.folder / v for k, v in own.get("done", {}).get("files", {}).items()}
+            verdict = self._reworded_verdict(own["verdict"]) if "verdict" in own else None
+            error = "" if files else self.reword(own.get("error", events[-1]).get("message", ""))
+            outcomes.append(Outcome(value, files, verdict, error))
+        return outcomes
 
     def reword(self, message: str) -> str:
-        about = self.choices["INPUT"]
-        if "targets" in message:
-            about = self.choices.get("TARGETS", about)
-        for each in self._covariates:
-            if f"layer of covariate '{each.name}'" in message and each.source is not None:
-                about = each.source
-        named = [layer for name, layer, _ in self._handed if name in message]
-        about = named[0] if named and about is self.choices["INPUT"] else about
-        message = translate(message, self._known)
+        message = self.inputs.name_layers(translate(message))
+        message = re.sub(r"\b([Ff]eature) (?=-?\d)", r"\1 id ", message)
+        return localise(message, self.inputs.names())
 
-        def by_id(found: Match[str]) -> str:
-            known = about.id_at(int(found[2]) - 1) if isinstance(about, Snapshot) else None
-            return found[0] if known is None else f"{found[1]}feature id {known}"
+    def _ask(self, command: str, words: Sequence[str], numbered: bool) -> Answer:
+        self.feedback.setProgressText(tr("Handing the layers to the engine"))
+        for doubt in self.choices.doubts:
+            self.feedback.pushWarning(doubt)
+        words = [command, *self.inputs.words(numbered), *self.choices.flags(), *words]
+        host = {"source": self.choices["INPUT"].name, "labels": labels_by_flag(OPTIONS.values())}
+        host["left_out"] = self._left_out() or None  # The engine gives it back as a warning.
+        (self.folder / "host.json").write_text(json.dumps(host), encoding="utf-8")
+        own = {"NKRIGE_HOST": str(self.folder / "host.json")}
+        return run_engine(
+            self._engine, words, self.folder, self.feedback.isCanceled, self._hear, own
+        )
 
-        message = re.sub(r"((?:\bat|\bbut|first:|\bis) |\()feature (\d+)", by_id, message)
-        for name, layer, exported in sorted(self._handed, key=lambda each: -len(each[0])):
-            if exported:
-                for form in (str(self.folder / name), f"./{name}", name):
-                    label = f"“{layer.name}”"
-                    message = message.replace(f"'{form}'", label).replace(form, label)
-        return message
+    def _left_out(self) -> str:
+        sentence = tr("Left out of {value} at your request: feature id {ids}.")
+        return " ".join(
+            sentence.format(value=value, ids=", ".join(map(str, sorted(ids))))
+            for value, ids in self.choices.left_out.items()
+            if ids
+        )
 
-    def _points(self, numbered: bool) -> str:
-        points, fields = self.choices["INPUT"], self.point_fields()
-        # A field that was not chosen must not stand in for a raster or polygons of its name.
-        sampled = [each.name for each in self._covariates if not each.at_points]
-        copy = numbered or bool(fields_like(points, sampled))
-        return self._vector(points, fields, copy, numbered)
-
-    def _layer_flags(self) -> list[str]:
-        words, addresses = [], {}
-        for each in self._covariates:
-            source = each.source
-            if source is not None and id(source) not in addresses:
-                names = [other.name for other in self._covariates if other.source is source]
-                addresses[id(source)] = (
-                    self._vector(source, fields_like(source, names))
-                    if isinstance(source, Snapshot)
-                    else self._raster(source)
-                )
-            where = "" if source is None else f"={addresses[id(source)]}"
-            words.append(f"--{'category' if each.classes else 'covariate'}={each.name}{where}")
-        if "MASK" in self.choices:
-            words.append(f"--mask={self._vector(self.choices['MASK'], [])}")
-        if "LIKE" in self.choices:
-            words.append(f"--like={self._raster(self.choices['LIKE'])}")
-        if "TARGETS" in self.choices:
-            targets = self._vector(self.choices["TARGETS"], self.target_fields(), True, True)
-            words.append(f"--at={targets}")
-        return words
-
-    def _vector(
-        self, layer: Snapshot, fields: list[str], copy: bool = False, numbered: bool = False
-    ) -> str:
-        address = None if copy else layer.address(fields)
-        if address is not None:
-            self._handed.append((Path(str(layer.path)).name, layer, False))
-            return address
-        name = self._new_name(layer, ".gpkg")
-        layer.export(self.folder / name, fields, numbered, self.feedback)
-        return name
-
-    def _raster(self, layer: Any) -> str:
-        if layer.address is not None:
-            return layer.address
-        name = self._new_name(layer, ".tif")
-        layer.export(self.folder / name, self.feedback)
-        return name
-
-    def _new_name(self, layer: Any, suffix: str) -> str:
-        """After the layer and with no folder, since the report and the rasters' tags quote it."""
-        stem = re.sub(r"\W+", "_", layer.name).strip("_")[:40] or "layer"
-        name = f"{stem}_in_QGIS{suffix}"
-        while (self.folder / name).exists():
-            name = f"_{name}"
-        self._handed.append((name, layer, True))
-        return name
+    def _reworded_verdict(self, event: dict[str, Any]) -> dict[str, Any]:
+        findings = [
+            {**each, "title": self.reword(each["title"]), "text": self.reword(each["text"])}
+            for each in event["findings"]
+        ]
+        return {"level": event["level"], "headline": event["headline"], "findings": findings}
 
     def _hear(self, event: dict[str, Any]) -> None:
-        if event["event"] == "note":
+        kind, several = event["event"], len(self.choices.values) > 1
+        about = f"{event['value']}: " if several and event.get("value") else ""
+        if kind == "note":
             warns = event["level"] == "warning"
             say = self.feedback.pushWarning if warns else self.feedback.pushInfo
-            say(self.reword(event["message"]))
-        elif event["event"] == "progress":
-            if event["stage"] != self._stage:
-                self._stage = event["stage"]
-                self.feedback.setProgressText(self._stage)
-            low, high = _SPANS.get(self._stage.split(" ")[0], _MAIN_SPAN)
-            self._percent = max(self._percent, low + (high - low) * event["fraction"])
-            self.feedback.setProgress(self._percent)
+            say(about + self.reword(event["message"]))
+        elif kind == "progress":
+            self._advance(about + event["stage"], event["stage"], event["fraction"])
+        elif kind == "done":
+            for heading, line in event.get("summary", {}).items():
+                self.feedback.pushInfo(f"{about}{heading}: {self.reword(line)}")
+        self._finished += kind in ("done", "error")
+
+    def _advance(self, text: str, stage: str, fraction: float) -> None:
+        if text != self._stage:
+            self._stage = text
+            self.feedback.setProgressText(text)
+        low, high = _SPANS.get(stage.split(" ")[0], _MAIN_SPAN)
+        share = (self._finished + low + (high - low) * fraction) / len(self.choices.values)
+        first, last = _ENGINE_PERCENT
+        self._percent = max(self._percent, first + (last - first) * min(share, 1.0))
+        self.feedback.setProgress(self._percent)

@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 import re
-from typing import Iterable, Match
+from typing import Any, Iterable, Match
 
+from ..options.catalogue import OPTIONS
 from ..options.option import Option
+from ..translation import tr
 
 _SOURCES = "“Covariate rasters” or “Covariate polygons”"
 # Cures that take another form in QGIS. Each is tried in turn, before the flags are replaced.
 _PHRASES = (
     (r"(confirm a local grid) with --crs none", r"\1 by ticking “Local grid (no CRS)”"),
+    (r"(?:[Uu]se |[Pp]ass |[Gg]ive )?--max-distance auto", "tick “Keep to the sampled ground”"),
     (r"--crs none", "tick “Local grid (no CRS)”"),
     (r"--crs \(none for a local grid\)", "--crs (or tick “Local grid (no CRS)”)"),
     (r", such as --crs EPSG:\d+", ""),
@@ -46,17 +49,24 @@ _NUMBER = r"-?\d+(?:\.\d+)?(?:e[-+]?\d+)?|nan|EPSG:\d+"
 _VERBS = "[Pp]ass|[Uu]se|give|add"
 
 
-def translate(message: str, options: Iterable[Option]) -> str:
-    for pattern, replacement in _PHRASES:
+def labels_by_flag(options: Iterable[Option]) -> dict[str, Any]:
+    """For the report, which the engine words by itself."""
+    labelled = [each for each in options if each.flag]
+    return {each.flag: {"label": each.label, "choices": each.choice_names} for each in labelled}
+
+
+def translate(message: str) -> str:
+    for pattern, english in _PHRASES:
+        replacement = re.sub("“(.+?)”", lambda label: f"“{tr(label[1])}”", english)
         message = re.sub(pattern, replacement, message)
-    for option in options:
+    for option in OPTIONS.values():
         if option.flag and f"--{option.flag}" in message:
             message = _replace_flag(message, option)
     return message
 
 
 def _replace_flag(message: str, option: Option) -> str:
-    names = {word: label.split(" (")[0] for word, label in option.choices}
+    names = option.choice_names
     one = "|".join(f"'?{re.escape(word)}'?" for word in names) or _NUMBER
     value = rf"(?:{one})(?![\w-])"
     # A quoted flag is a user's own name for something.

@@ -44,29 +44,13 @@ READINGS = (
     ),
 )
 
-
-def _polygons(suffix: str, title: str, help_: str) -> tuple[Option, ...]:
-    layer = f"POLYGONS{suffix}"
-    return (
-        Option(layer, "polygons", title, help_),
-        Option(
-            f"POLYGON_FIELDS{suffix}",
-            "fields",
-            f"{title}: class fields",
-            "The field that names each polygon's class, such as its rock type, as text or as a "
-            "code. Each class gets its own mean, so the map steps at the contacts.",
-            parent=layer,
-        ),
-        Option(
-            f"POLYGON_QUANTITIES{suffix}",
-            "fields",
-            f"{title}: quantity fields",
-            "Fields of the polygons that hold a measured quantity, such as density.",
-            advanced=True,
-            parent=layer,
-        ),
-    )
-
+VALUES = Option(
+    "VALUES",
+    "fields",
+    "Values",
+    "The fields to map. Each gets its own model and its own verdict.",
+    required=True,
+)
 
 COVARIATES = (
     Option(
@@ -85,13 +69,48 @@ COVARIATES = (
         "Rasters that the value follows, such as a DEM, in any CRS and resolution. They are "
         "sampled at the points for you. The map is empty where they have no data.",
     ),
-    *_polygons(
-        "",
+    Option(
+        "POLYGONS",
+        "polygons",
         "Covariate polygons",
         "A layer such as a geological map. Choose its field below. The map is empty outside it.",
     ),
+    Option(
+        "POLYGON_FIELDS",
+        "fields",
+        "Covariate polygons: class fields",
+        "The field that names each polygon's class, such as its rock type, as text or as a code. "
+        "Each class gets its own mean, so the map steps at the contacts.",
+        parent="POLYGONS",
+    ),
     *advanced(
-        *_polygons("_2", "Second covariate polygons", "Another such layer, such as a soil map."),
+        Option(
+            "POLYGON_QUANTITIES",
+            "fields",
+            "Covariate polygons: quantity fields",
+            "Fields of the polygons that hold a measured quantity, such as density.",
+            parent="POLYGONS",
+        ),
+        Option(
+            "POLYGONS_2",
+            "polygons",
+            "Second covariate polygons",
+            "Another such layer, such as a soil map.",
+        ),
+        Option(
+            "POLYGON_FIELDS_2",
+            "fields",
+            "Second covariate polygons: class fields",
+            "The field that names each polygon's class, as text or as a code.",
+            parent="POLYGONS_2",
+        ),
+        Option(
+            "POLYGON_QUANTITIES_2",
+            "fields",
+            "Second covariate polygons: quantity fields",
+            "Fields of the polygons that hold a measured quantity, such as density.",
+            parent="POLYGONS_2",
+        ),
         Option(
             "CLASS_FIELDS",
             "fields",
@@ -131,6 +150,60 @@ CLEANING = advanced(
             ("drop", "Left out"),
         ),
         default=0,
+    ),
+    Option(
+        "NEGATIVES",
+        "choice",
+        "Negative values",
+        "Some laboratories write -5 for 'below the limit of 5'. If not chosen: real values.",
+        "negatives",
+        choices=(("keep", "Real values"), ("below-detection", "Below detection (-5 is <5)")),
+    ),
+    Option(
+        "WHERE",
+        "lines of text",
+        "Only rows where",
+        "A condition on each line, such as: year >= 2020. Compare with =, !=, <, <=, > or >=. A "
+        "filter or a selection on the layer does the same.",
+        "where",
+    ),
+    Option(
+        "LEAVE_OUT",
+        "text",
+        "Features to leave out",
+        "Feature ids, as in $id, separated by spaces. The layer is not changed. Several values "
+        "may have a list each, separated by semicolons.",
+    ),
+    Option(
+        "SUSPECT_READINGS",
+        "choice",
+        "Suspect readings",
+        "What becomes of readings that their neighbours contradict. If not chosen: they are "
+        "kept, since an anomaly may be the ore.",
+        "suspects",
+        choices=(("keep", "Kept"), ("drop", "Left out")),
+    ),
+    Option(
+        "JOIN",
+        "table",
+        "Table to join",
+        "A table such as the laboratory's results, whose rows are matched to the points by "
+        "sample id. Ids that are unmatched or repeated are reported.",
+        "join",
+    ),
+    Option(
+        "JOIN_FIELD",
+        "field",
+        "Sample id",
+        "The field by which the table is joined. It has the same name in the table.",
+        "on",
+    ),
+    Option(
+        "JOIN_VALUE",
+        "field",
+        "Value from the joined table",
+        "The field of the table to map. It takes the place of the value chosen above.",
+        parent="JOIN",
     ),
     Option(
         "DECIMAL",

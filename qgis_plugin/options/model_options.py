@@ -53,7 +53,7 @@ VARIOGRAM = advanced(
     ),
     Option(
         "SILL",
-        "variance",
+        "small number",
         "Sill",
         "How far the variogram rises above the nugget, in the value's unit squared.",
         "sill",
@@ -68,7 +68,7 @@ VARIOGRAM = advanced(
     ),
     Option(
         "NUGGET",
-        "variance",
+        "small number",
         "Nugget",
         "Scatter between readings at one place, beyond their stated errors, as a variance.",
         "nugget",
@@ -122,8 +122,21 @@ MODEL = (
             "Fitting method",
             "Leave this automatic. Fitting by separate clusters misses long ranges.",
             "likelihood",
-            choices=(("auto", "Automatic"), ("clusters", "Separate clusters")),
+            choices=(
+                ("auto", "Automatic"),
+                ("clusters", "Separate clusters"),
+                ("loo", "Leave-one-out error"),
+            ),
             default=0,
+        ),
+        Option(
+            "UNCERTAINTY",
+            "choice",
+            "Uncertainty",
+            "Whether the variance follows how rough the readings are nearby. If not chosen: local, "
+            "unless the sill is given.",
+            "uncertainty",
+            choices=(("local", "Local"), ("uniform", "Uniform")),
         ),
         Option(
             "METHOD",

@@ -29,7 +29,21 @@ GRID = (
         "Polygons such as a licence boundary. Cells that they do not touch stay empty.",
         "mask",
     ),
+    Option(
+        "SAMPLED_GROUND",
+        "switch",
+        "Keep to the sampled ground",
+        "Leave empty the cells that are far from every reading, where the map would be a guess.",
+    ),
     *advanced(
+        Option(
+            "MAX_DISTANCE",
+            "number",
+            "Greatest distance",
+            "Leave empty the cells that are farther than this from every reading, in the unit of "
+            "the range.",
+            "max-distance",
+        ),
         Option(
             "LIKE",
             "raster",
@@ -59,6 +73,15 @@ SUPPORT = Option(
     default=0,
 )
 
+THRESHOLDS = Option(
+    "THRESHOLDS",
+    "numbers",
+    "Thresholds",
+    "Cut-off grades or legal limits, separated by spaces. Each gives the probability that the "
+    "value is above it.",
+    "exceed",
+)
+
 UNCERTAINTY = advanced(
     Option(
         "VARIANCE_OF",
@@ -78,14 +101,7 @@ UNCERTAINTY = advanced(
         "which the truth lies nine times in ten.",
         "quantile",
     ),
-    Option(
-        "THRESHOLDS",
-        "numbers",
-        "Thresholds",
-        "Cut-off grades or legal limits, separated by spaces. Each gives the probability that "
-        "the value is above it.",
-        "exceed",
-    ),
+    THRESHOLDS,
 )
 
 TARGETS = Option(
@@ -160,53 +176,31 @@ VALIDATION = (
     ),
 )
 
-PREDICTION = Option(
-    "PREDICTION", "new raster", "Prediction", "The best estimate of the value in each cell."
-)
-VARIANCE = Option(
-    "VARIANCE",
-    "new raster",
-    "Variance",
-    "How uncertain each cell is, in the value's unit squared. It shows where to sample next.",
-)
-SD = Option(
-    "SD",
-    "extra raster",
-    "Standard deviation",
-    "The square root of the variance: the typical error, in the unit of the value.",
-    "sd",
-)
-QUANTILE_MAPS = Option(
-    "QUANTILE_MAPS", "new raster", "Quantile maps", "A band for each quantile, if any are given."
-)
-EXCEEDANCE = Option(
-    "EXCEEDANCE",
-    "new raster",
-    "Probability of exceeding",
-    "A band for each threshold, if any are given.",
-)
-REALIZATION_MAPS = Option(
-    "REALIZATIONS", "new raster", "Realizations", "One raster with a band for each realization."
-)
-OUTPUT_MODEL = Option(
-    "OUTPUT_MODEL",
-    "new model",
-    "Model file",
-    "The fitted trend and variogram, to use again as a saved model.",
-)
-COVARIANCE = Option(
-    "COVARIANCE",
-    "extra table",
-    "Covariance of the errors",
-    "For error budgets of sums and differences: a CSV matrix with a row and a column for each "
-    "point of the result, in its order.",
-    "covariance",
+SKIP_CHECKS = Option(
+    "SKIP_CHECKS",
+    "switch",
+    "Skip the checks",
+    "Quicker, but there is then no verdict, no list of suspect readings and no report.",
+    "no-report",
     advanced=True,
 )
-REPORT = Option(
-    "REPORT",
-    "new report",
-    "Report",
-    "A page for the web browser, with the maps, the variogram and checks of the model.",
-    "no-report",
+
+CONTOUR_INTERVAL = Option(
+    "CONTOUR_INTERVAL",
+    "small number",
+    "Contour interval",
+    "In the unit of the value. If not set: a round one that suits the map.",
+    "contours",
+    advanced=True,
+)
+
+WITH_CONTOURS = Option("WITH_CONTOURS", "switch", "Contours", "Also draw labelled contours.")
+
+SITE_COUNT = Option(
+    "SITE_COUNT",
+    "integer",
+    "Number of sites",
+    "How many places to suggest. They are ranked, so the first few are the best few.",
+    "count",
+    default=10,
 )

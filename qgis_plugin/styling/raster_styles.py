@@ -1,103 +1,85 @@
-"""Names and colours for result rasters."""
+"""Classes and colours for result rasters."""
 
 from __future__ import annotations
 
 import math
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Sequence
 
 from qgis.core import (
-    QgsColorRampLegendNodeSettings,
     QgsColorRampShader,
     QgsGradientColorRamp,
     QgsGradientStop,
-    QgsProcessingLayerPostProcessorInterface,
     QgsRasterLayer,
     QgsRasterShader,
     QgsSingleBandPseudoColorRenderer,
 )
 from qgis.PyQt.QtGui import QColor
 
-# Samples of the perceptually uniform ramps; a profile's own style library may lack them.
-VIRIDIS = "440154 472d7b 3b528b 2c728e 21918c 28ae80 5ec962 addc30 fde725"
-MAGMA = "fcfdbf fec488 fc8961 e75263 b73779 832681 51127c 1d1147 000004"  # Dark is uncertain.
-CIVIDIS = "00224e 1a386f 434e6c 61656f 7d7c78 9b9476 bcae6c dec958 fee838"
+from ..locale_numbers import figure
+from .breaks import round_breaks
+
+# Samples of perceptually uniform ramps; a profile's own style library may lack them. Their darkest
+# ends are left off, so that black points and contours show on every class.
+VIRIDIS = "472d7b 3b528b 2c728e 21918c 28ae80 5ec962 addc30 fde725"
+MAGMA = "fcfdbf fec488 fc8961 e75263 b73779 832681 51127c"  # Dark is uncertain.
+BLUE_TO_RED = "3b75af 9cc3de f5f1e6 f0a27e b8302f"
+_CHANCES = (0.05, 0.2, 0.4, 0.6, 0.8, 0.95)
 _SAMPLED_SIDE = 250
-_CLIPPED = 0.005
 
 
 class Look(NamedTuple):
-    """`clipped` says that some cells lie beyond the ramp's ends."""
+    """There is one more class than there are `breaks`, and a label for each."""
 
-    name: str
     ramp: str
-    low: float
-    high: float
-    clipped: bool
-    shown: bool
+    breaks: list[float]
+    labels: list[str]
 
 
-def look_of(path: str, name: str, ramp: str, shown: bool, span: Any = None) -> Look:
-    """A few extreme cells must not take the whole ramp. Reads the file, so not for the GUI."""
-    if span is not None:
-        return Look(name, ramp, span[0], span[1], False, shown)
-    layer = QgsRasterLayer(path, name, "gdal")
-    for side in (_SAMPLED_SIDE, 4 * _SAMPLED_SIDE):  # A narrow mask can slip through few samples.
+def look_of(path: str, ramp: str, bands: Sequence[int] = (1,)) -> Look:
+    """One set of classes for all of `bands`. It reads the file, so it is not for the GUI thread."""
+    layer = QgsRasterLayer(path, "", "gdal")
+    first = max(int(_SAMPLED_SIDE / math.sqrt(len(bands))), 30)
+    for side in (first, 4 * first):  # A narrow mask can slip through few samples.
         width, height = min(layer.width(), side), min(layer.height(), side)
-        block = layer.dataProvider().block(1, layer.extent(), width, height)
-        values = sorted(filter(math.isfinite, map(block.value, range(width * height))))
+        blocks = [layer.dataProvider().block(b, layer.extent(), width, height) for b in bands]
+        cells = (block.value(index) for block in blocks for index in range(width * height))
+        values = sorted(filter(math.isfinite, cells))
         if len(values) > 1000 or max(layer.width(), layer.height()) <= side:
             break
-    values = values or [0.0]
-    cut = int(_CLIPPED * len(values))
-    if values[cut] == values[-1 - cut]:
-        cut = 0
-    low, high = values[cut], values[-1 - cut]
-    return Look(name, ramp, low, high if high > low else low + max(abs(low), 1.0), cut > 0, shown)
+    breaks = round_breaks(values)
+    level = [figure(values[0] if values else 0.0, 7)]
+    return Look(ramp, breaks, _labels([figure(each, 12) for each in breaks]) if breaks else level)
 
 
-def apply_look(layer: Any, look: Look) -> None:
+def chance_look() -> Look:
+    labels = _labels([f"{100 * each:.0f}" for each in _CHANCES])
+    return Look(BLUE_TO_RED, list(_CHANCES), [f"{each} %" for each in labels])
+
+
+def apply_look(layer: Any, look: Look, band: int = 1) -> None:
     colours = [QColor(f"#{code}") for code in look.ramp.split()]
-    steps = [index / (len(colours) - 1) for index in range(len(colours))]
-    stops = [QgsGradientStop(steps[i], colours[i]) for i in range(1, len(colours) - 1)]
-    decimals = max(0, 2 - math.floor(math.log10(look.high - look.low)))
-    ramp = QgsColorRampShader(look.low, look.high)
-    ramp.setSourceColorRamp(QgsGradientColorRamp(colours[0], colours[-1], False, stops))
-    ramp.setLabelPrecision(decimals)
-    values = [look.low + step * (look.high - look.low) for step in steps]
-    ramp.setColorRampItemList(
+    stops = [QgsGradientStop(i / (len(colours) - 1), colours[i]) for i in range(len(colours))]
+    ramp = QgsGradientColorRamp(colours[0], colours[-1], False, stops[1:-1])
+    low, high = (look.breaks[0], look.breaks[-1]) if look.breaks else (0.0, 1.0)
+    classes = QgsColorRampShader(low, high)
+    classes.setColorRampType(QgsColorRampShader.Type.Discrete)
+    classes.setColorRampItemList(
         [
-            QgsColorRampShader.ColorRampItem(value, colour, f"{value:.{decimals}f}")
-            for value, colour in zip(values, colours)
+            QgsColorRampShader.ColorRampItem(top, ramp.color(i / max(len(look.breaks), 1)), label)
+            for i, (top, label) in enumerate(zip([*look.breaks, math.inf], look.labels))
         ]
     )
-    if look.clipped:
-        legend = QgsColorRampLegendNodeSettings()
-        legend.setMinimumLabel(f"≤ {look.low:.{decimals}f}")
-        legend.setMaximumLabel(f"≥ {look.high:.{decimals}f}")
-        ramp.setLegendSettings(legend)
+    classes.setSourceColorRamp(ramp)
     shader = QgsRasterShader()
-    shader.setRasterShaderFunction(ramp)
-    renderer = QgsSingleBandPseudoColorRenderer(layer.dataProvider(), 1)
-    renderer.setClassificationMin(look.low)
-    renderer.setClassificationMax(look.high)
+    shader.setRasterShaderFunction(classes)
+    renderer = QgsSingleBandPseudoColorRenderer(layer.dataProvider(), band)
+    renderer.setClassificationMin(low)
+    renderer.setClassificationMax(high)
     renderer.setShader(shader)
     layer.setRenderer(renderer)
-    layer.setName(look.name)
-    layer.triggerRepaint()
 
 
-class Styler(QgsProcessingLayerPostProcessorInterface):
-    # QGIS keeps only the C++ half of a post-processor alive.
-    _alive: list[Styler] = []  # noqa: RUF012
-
-    def __init__(self, look: Look) -> None:
-        super().__init__()
-        self._look = look
-        Styler._alive.append(self)
-
-    def postProcessLayer(self, layer: Any, context: Any, feedback: Any) -> None:
-        apply_look(layer, self._look)
-        project = context.project()
-        node = None if project is None else project.layerTreeRoot().findLayer(layer.id())
-        if node is not None:  # Results load in no set order, and none may hide the prediction.
-            node.setItemVisibilityChecked(self._look.shown)
+def _labels(breaks: list[str]) -> list[str]:
+    breaks = [each.replace("-", "−") for each in breaks]
+    between = [f"{low} – {high}" for low, high in zip(breaks, breaks[1:])]
+    return [f"≤ {breaks[0]}", *between, f"> {breaks[-1]}"]

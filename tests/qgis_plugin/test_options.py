@@ -9,17 +9,10 @@ import pytest
 
 from nk_engine.cli.program import nkrige
 from qgis_plugin.handover.wording import translate
-from qgis_plugin.options import data_options, model_options, result_options
-from qgis_plugin.options.option import Option
+from qgis_plugin.options import catalogue
 
 PROJECT = Path(__file__).resolve().parents[2]
-OPTIONS = [
-    option
-    for module in (data_options, model_options, result_options)
-    for value in vars(module).values()
-    if isinstance(value, tuple)
-    for option in ([value] if isinstance(value, Option) else value)
-]
+OPTIONS = list(catalogue.OPTIONS.values())
 FLAGS = {
     parameter.opts[-1][2:]: parameter
     for command in nkrige.commands.values()
@@ -39,7 +32,7 @@ def test_every_flag_has_a_parameter_with_the_same_choices():
 
 
 def test_the_manual_lists_every_parameter():
-    manual = (PROJECT / "docs" / "qgis.md").read_text(encoding="utf-8")
+    manual = (PROJECT / "docs" / "qgis-processing.md").read_text(encoding="utf-8")
     assert [option.name for option in OPTIONS if f"`{option.name}`" not in manual] == []
 
 
@@ -51,7 +44,7 @@ def test_no_message_of_the_engine_keeps_a_flag():
         if isinstance(node, ast.Constant) and isinstance(node.value, str) and "--" in node.value
     ]
     named = {flag for text in texts for flag in re.findall(r"--([a-z-]+)", text)}
-    left = {flag for text in texts for flag in re.findall(r"--([a-z-]+)", translate(text, OPTIONS))}
+    left = {flag for text in texts for flag in re.findall(r"--([a-z-]+)", translate(text))}
     assert len(named) > 30 and left & set(FLAGS) <= NOT_NEEDED
 
 
@@ -81,4 +74,4 @@ def test_no_message_of_the_engine_keeps_a_flag():
     ],
 )
 def test_flags_become_labels(message, expected):
-    assert translate(message, OPTIONS) == expected
+    assert translate(message) == expected

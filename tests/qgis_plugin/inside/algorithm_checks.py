@@ -32,7 +32,9 @@ TABLE_FLAGS = ["--value=zinc", "--error=sd", "--crs=EPSG:32631", *HELD_FLAGS]
 
 
 def check_the_sample_map_with_covariates_and_mask(folder):
-    os.environ["PROJ_LIB"] = os.environ["PYTHONHOME"] = str(folder)  # As QGIS sets its own.
+    # QGIS sets its own. Its PROJ reads them too, so these must not lead nowhere.
+    os.environ["PYTHONHOME"] = str(folder)
+    os.environ["PROJ_LIB"] = os.pathsep.join(core.QgsProjUtils.searchPaths())
     results = run(
         "grid",
         INPUT=str(SAMPLES / "survey.gpkg"),
@@ -44,6 +46,7 @@ def check_the_sample_map_with_covariates_and_mask(folder):
         POLYGON_FIELDS="rock",
         MASK=str(SAMPLES / "boundary.gpkg"),
         CELL_SIZE=100,
+        SKIP_CHECKS=True,
         PREDICTION=str(folder / "p.tif"),
         VARIANCE=str(folder / "v.tif"),
         OUTPUT_MODEL=str(folder / "models" / "m.json"),
@@ -56,7 +59,7 @@ def check_the_sample_map_with_covariates_and_mask(folder):
 
     saved = {"MODEL": results["OUTPUT_MODEL"], "LIKE": results["PREDICTION"]}
     empty = core.QgsProcessingOutputLayerDefinition("", QgsProject.instance())  # As in batch mode.
-    saved |= {"VARIANCE": empty, "SD": empty, "REPORT": ""}
+    saved |= {"VARIANCE": empty, "SD": empty, "REPORT": "", "SKIP_CHECKS": True}
     saved["MASK"] = str(SAMPLES / "boundary.gpkg")
     again = run("grid", INPUT=str(SAMPLES / "survey.gpkg"), VALUE="dose", **saved)
     same_maps(again, folder / "expected", 1e-6)
@@ -67,6 +70,7 @@ def check_every_raster_loads_named_and_styled(folder):
     outputs = ("PREDICTION", "VARIANCE", "SD", "QUANTILE_MAPS", "EXCEEDANCE", "REPORT")
     given = {"INPUT": survey(), "VALUE": "zinc", "ERROR": "sd", "ERROR_TYPE": 3, **HELD, **extras}
     given |= {"EXTENT": "500000,500800,5000100,5001000 [EPSG:32631]", "SILL": 0.04}
+    given["SKIP_CHECKS"] = False
     given |= dict.fromkeys(outputs, "TEMPORARY_OUTPUT")
     results = processing.runAndLoadResults("nestedkriging:grid", given, feedback=Log())
     flags = ["--quantile=0.05", "--quantile=0.95", "--exceed=11", "--sd", "--trend=linear"]
@@ -90,8 +94,8 @@ def check_every_raster_loads_named_and_styled(folder):
     for name, ramp in (("prediction", VIRIDIS), ("variance", MAGMA)):
         layer, values = layers[f"zinc {name}"], cells(results[name.upper()])
         items = layer.renderer().shader().rasterShaderFunction().colorRampItemList()
-        assert [item.color.name()[1:] for item in items] == ramp.split()
-        assert values.min() <= items[0].value < np.median(values) < items[-1].value <= values.max()
+        assert [items[i].color.name()[1:] for i in (0, -1)] == [ramp[:6], ramp[-6:]]
+        assert values.min() < items[0].value < np.median(values) < items[-2].value < values.max()
         assert project.layerTreeRoot().findLayer(layer).isVisible() == (name == "prediction")
     with open(results["REPORT"], encoding="utf-8") as page:
         assert "nkrige-" not in page.read()
@@ -113,7 +117,8 @@ def check_predictions_join_the_targets_as_they_are(folder):
     with open(folder / "out.csv", encoding="utf-8-sig") as file:
         expected = [[float(row[n]) for n in ("prediction", "sd")] for row in csv.DictReader(file)]
 
-    assert layer.fields().names() == ["hole", "Prediction_input", "prediction", "variance", "sd"]
+    names = layer.fields().names()
+    assert names == ["hole", "Prediction_input", "prediction", "variance", "sd"], names
     features = list(layer.getFeatures())
     assert [each["hole"] for each in features] == ["007", "007", "nowhere", "=1+1"]
     assert not features.pop(2)["prediction"]
@@ -142,7 +147,7 @@ def check_cross_validation(folder):
     results = run("cv", OUTPUT="memory:", **given)
     table = write_csv(folder / "p.csv", rows)
     expected = json.loads(nkrige("cv", table, *TABLE_FLAGS, "--folds=4", "--seed=5", "--json"))
-    for name in ("n", "rmse", "mae", "crps", "cover95"):
+    for name in ("n", "rmse", "baseline", "mae", "crps", "cover95"):
         np.testing.assert_allclose(results[name.upper()], expected[name], rtol=1e-9)
     scored = [each for each in results["OUTPUT"].getFeatures() if each["observed"]]
     assert [each["observed"] for each in scored] == [each["zinc"] for each in scored]
@@ -171,6 +176,7 @@ def check_a_model_of_three_steps(folder):
                 **readings_,
                 "MODEL": source.fromChildOutput("fit", "OUTPUT_MODEL"),
                 "CELL_SIZE": source.fromExpression("2 * 25"),
+                "SKIP_CHECKS": True,
             },
         ),
     }
@@ -204,5 +210,7 @@ def check_only_the_points_and_the_value_need_a_choice(folder):
             for each in parameters
             if not each.checkValueIsAcceptable(each.defaultValue())
         ]
-    usual = dict.fromkeys(("grid", "fit", "cv", "simulate", "inspect"), ["INPUT", "VALUE"])  # noqa: RUF024
+    names = ("grid", "fit", "cv", "simulate", "inspect", "suggest")
+    usual = {name: ["INPUT", "VALUE"] for name in names}
+    usual["grids"] = ["INPUT", "VALUES"]
     assert needed == {**usual, "predict": ["INPUT", "VALUE", "TARGETS"], "setup": []}, needed

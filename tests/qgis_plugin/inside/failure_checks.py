@@ -5,6 +5,7 @@ import shutil
 import signal
 import sys
 import time
+from unittest import mock
 
 from nested_kriging.engine import location
 from qgis.core import QgsProcessingFeatureSourceDefinition, QgsSettings
@@ -109,11 +110,17 @@ def check_bad_choices_are_refused_before_the_engine_starts(folder):
         ({"INPUT": QgsProcessingFeatureSourceDefinition(points.id(), True)}, "is selected"),
         ({"INPUT": scratch("empty", {"zinc": float}, [])}, "“empty” has no features"),
         ({"INPUT": scratch("lab", {"zinc": float}, [], "None")}, "table without geometry"),
-        ({"THRESHOLDS": "0,5"}, "decimal point"),
+        ({"THRESHOLDS": "0,5"}, "takes numbers such as 12.5"),
         ({"GRID_CRS": "EPSG:0"}, "no known CRS"),
         ({"POLYGONS": str(SAMPLES / "geology.gpkg")}, "No field of"),
         ({"POLYGON_FIELDS": ["rock"]}, "needs a layer"),
-        ({"LOCAL_GRID": True, "INPUT_CRS": "EPSG:32631"}, "has no CRS"),
+        ({"LOCAL_GRID": True, "INPUT_CRS": "EPSG:32631"}, "exclude each other"),
+        ({"DEPTH_FIELD": "sd", "Z_OF_POINTS": True}, "exclude each other"),
+        ({"TO_FIELD": "sd"}, "needs “Depth”"),
+        ({"DOMAINS": str(SAMPLES / "geology.gpkg")}, "needs “Domain field”"),
+        ({"INTERVAL": "30"}, "takes two numbers"),
+        ({"LEAVE_OUT": "3 999"}, "has no feature id 999"),
+        ({"LEAVE_OUT": "3; 4"}, "Give one list"),
         ({"LIKE": dem, "PREDICTION": dem}, "would replace the input"),
         ({"PREDICTION": str(folder / "file" / "p.tif")}, "cannot be written"),
         ({"PREDICTION": str(folder / "p.png")}, "End its name with .tif"),
@@ -121,3 +128,20 @@ def check_bad_choices_are_refused_before_the_engine_starts(folder):
     ):
         has(refusal("grid", **{"INPUT": points, "VALUE": "zinc", **given}), words)
     assert not (folder / "started").exists()
+
+
+def check_a_file_that_windows_has_locked_is_found_before_the_work(folder):
+    """Windows refuses to rename a file that QGIS has open. Here a stand-in does."""
+    stand_in(folder, f"touch '{folder}/started'")
+    loaded, replace = folder / "loaded.tif", os.replace
+    loaded.write_text("an earlier map")
+
+    def as_on_windows(source, target):
+        if str(loaded) in (str(source), str(target)):
+            raise PermissionError(13, "The file is being used by another process")
+        replace(source, target)
+
+    with mock.patch("os.replace", as_on_windows):
+        message = refusal("grid", INPUT=survey(), VALUE="zinc", VARIANCE=str(loaded))
+    has(message, "loaded.tif", "open in QGIS")
+    assert not (folder / "started").exists() and loaded.read_text() == "an earlier map"

@@ -35,7 +35,7 @@ def handed_over(layer, value="zinc", source=None):
     """What the engine is given: the file's own address, or else None."""
     from nested_kriging.handover.layers import Snapshot
 
-    return Snapshot(layer, source, core.QgsProcessingContext()).address([value])
+    return Snapshot(layer, source).address([value])
 
 
 def check_only_an_untouched_file_is_read_directly(folder):

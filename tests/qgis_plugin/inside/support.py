@@ -1,12 +1,13 @@
 """Layers, runs and comparisons for the checks."""
 
 import os
-import subprocess
 import time
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
 import processing
+from nested_kriging.engine import warm
 from osgeo import gdal
 from qgis.core import (
     QgsApplication,
@@ -19,12 +20,13 @@ from qgis.core import (
     QgsProject,
     QgsVectorLayer,
 )
-from qgis.PyQt.QtCore import QVariant
+from qgis.PyQt.QtCore import QLocale, QVariant
 
 SAMPLES = Path(__file__).resolve().parents[3] / "sample_layers"
 ENGINE = os.environ["NKRIGE_PYTHON"]
 # A whole variogram, so that a check which is not about fitting spends no time on it.
 HELD = {"KERNEL": 1, "SILL": 4.0, "RANGE": 400.0, "NUGGET": 0.01, "CELL_SIZE": 50}
+HELD["SKIP_CHECKS"] = True
 HELD_FLAGS = ["--kernel=matern32", "--sill=4", "--range=400", "--nugget=0.01"]
 _TYPES = {float: QVariant.Double, int: QVariant.Int, str: QVariant.String}
 
@@ -53,6 +55,23 @@ def readings(count=60):
         3
     )
     return np.column_stack([x + 500_000, y + 5_000_000, value, error]).tolist()
+
+
+def with_a_typo():
+    """Skewed assays, of which row 20 has lost its decimal point."""
+    rows = [[x, y, round(float(np.exp(0.5 * v)), 1), e] for x, y, v, e in readings(90)]
+    rows[20][2] *= 100
+    return rows
+
+
+@contextmanager
+def in_locale(name):
+    before = QLocale()
+    QLocale.setDefault(QLocale(name))
+    try:
+        yield
+    finally:
+        QLocale.setDefault(before)
 
 
 def scratch(name, fields, rows, shape="Point", crs="EPSG:32631"):
@@ -103,9 +122,10 @@ def refusal(command, log=None, **parameters):
 
 
 def nkrige(*words):
-    done = subprocess.run([ENGINE, "-m", "nk_engine", *map(str, words)], capture_output=True)
-    assert done.returncode == 0, done.stderr.decode()
-    return done.stdout.decode()
+    """The command line, in the engine that is already running, which saves its start."""
+    done = warm.run(ENGINE, [*map(str, words)], Path.cwd(), bool, lambda line: None, {})
+    assert done.status == 0, done.errors
+    return "\n".join(done.output)
 
 
 def command_line_map(folder, rows, *flags):
@@ -133,7 +153,8 @@ def same_maps(results, folder, tolerance=0.0):
 
 
 def has(text, *parts):
-    assert all(part in text for part in parts), text
+    absent = [part for part in parts if part not in text]
+    assert not absent, f"{absent} not in: {text[:1500]}"
 
 
 def wait_until(condition, seconds=120):

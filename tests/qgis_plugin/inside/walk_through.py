@@ -4,6 +4,7 @@ QGIS runs this with --code. WALK_ZIP names the zip, and WALK_FOLDER receives the
 `outcome.txt`, which is empty if all went well.
 """
 
+import inspect
 import os
 import time
 import traceback
@@ -11,12 +12,21 @@ from pathlib import Path
 
 import pyplugin_installer
 import qgis.utils
-from qgis.core import QgsApplication, QgsProject
-from qgis.PyQt.QtCore import QEventLoop, Qt, QTimer
+from qgis.core import (
+    QgsApplication,
+    QgsCoordinateReferenceSystem,
+    QgsLayoutExporter,
+    QgsProject,
+    QgsVectorLayer,
+)
+from qgis.gui import QgsMapCanvas
+from qgis.PyQt.QtCore import QEventLoop, QSize, Qt, QTimer
 from qgis.PyQt.QtTest import QTest
 from qgis.PyQt.QtWidgets import QDockWidget, QMessageBox, QTextEdit, QToolBar
 
 FOLDER = Path(os.environ["WALK_FOLDER"])
+SAMPLES = Path(inspect.getfile(lambda: 0)).resolve().parents[3] / "sample_layers"
+TYPO = 2450
 iface = qgis.utils.iface
 errors = []
 qgis.utils.showException = lambda *error, **_: errors.extend(traceback.format_exception(*error[:3]))
@@ -37,7 +47,7 @@ def wait_until(condition):
 
 def shoot(widget, name):
     pause(0.7)
-    wait_until(lambda: not iface.mapCanvas().isDrawing())
+    wait_until(lambda: not any(each.isDrawing() for each in widget.findChildren(QgsMapCanvas)))
     widget.grab().save(str(FOLDER / f"qgis-{name}.png"))
 
 
@@ -88,6 +98,75 @@ def batch():
     form.close()
 
 
+def mend_a_typo(dialog):
+    """The slip is an unsaved edit, so the sample's file stays as it is."""
+    survey, page = dialog.data.layer.currentLayer(), dialog.outcome
+    survey.startEditing()
+    field = survey.fields().indexOf("dose")
+    survey.changeAttributeValue(TYPO, field, round(10 * survey.getFeature(TYPO)["dose"]))
+    press(dialog, dialog.make)
+    assert page.current.level != "good" and page.suspects.ticked() == [TYPO]
+    shoot(dialog, "verdict")
+    press(dialog, page.suspects.zoom)
+    shoot(dialog, "suspect")
+    press(dialog, page.suspects.leave_out)
+    assert page.current.left_out == [TYPO] and page.current.level != "bad"
+    shoot(dialog, "mended")
+    root = QgsProject.instance().layerTreeRoot()
+    root.removeChildNode(root.findGroup("dose"))
+
+
+def show_the_maps(dialog):
+    project, page = QgsProject.instance(), dialog.outcome
+    iface.messageBar().clearWidgets()
+    for name in ("dem", "geology"):
+        node = project.layerTreeRoot().findLayer(project.mapLayersByName(name)[0])
+        node.setItemVisibilityChecked(False)
+        node.setExpanded(False)
+    iface.mapCanvas().setExtent(page.raster().extent().buffered(150))
+    iface.mapCanvas().refresh()
+    for index, name in ((1, "uncertainty"), (2, "chance"), (0, "map")):
+        page.shown.setCurrentIndex(index)
+        assert page.raster().renderer().type() == "singlebandpseudocolor"
+        shoot(iface.mainWindow(), name)
+
+
+def print_and_plan(dialog):
+    press(dialog, dialog.outcome.sites)
+    assert dialog.outcome.current.layer("SITES").featureCount() == 10
+    shoot(dialog, "sites")
+    press(dialog, dialog.outcome.paper)
+    (designer,) = iface.openLayoutDesigners()
+    shoot(designer.window(), "designer")
+    page = QgsLayoutExporter(designer.layout()).renderPageToImage(0, QSize(), 100)
+    assert page.save(str(FOLDER / "qgis-page.png"))
+    designer.close()
+
+
+def boreholes(dialog):
+    """From a CSV file, as QGIS opens it when it is dragged in."""
+    project = QgsProject.instance()
+    project.clear()
+    project.addMapLayer(QgsVectorLayer(str(SAMPLES / "boreholes.csv"), "boreholes"))
+    wait_until(dialog.data.from_table.isVisible)
+    press(dialog, dialog.data.from_table)
+    dialog.table_form.crs.setCrs(QgsCoordinateReferenceSystem("EPSG:32631"))
+    shoot(dialog.table_form, "make-points")
+    dialog.table_form.accept()
+    dialog.data.value.setField("clay")
+    dialog.data.depth.field.setCurrentText("from")
+    dialog.data.depth.end.setCurrentText("to")
+    dialog.map.levels.setText("2 10 20")
+    press(dialog, dialog.make)
+    assert len(dialog.outcome.current.layers("PREDICTION")) == 3
+    iface.mapCanvas().zoomToFullExtent()
+    shoot(iface.mainWindow(), "levels")
+    dialog.pages.setCurrentIndex(0)
+    press(dialog)
+    shoot(dialog, "depth")
+    assert not dialog.scrolling.verticalScrollBar().isVisible()
+
+
 def walk():
     window = iface.mainWindow()
     window.setGeometry(0, 0, 1100, 680)
@@ -110,36 +189,25 @@ def walk():
     project = QgsProject.instance()
     dialog.data.value.setField("dose")
     dialog.data.error.setField("dose_sd")
-    for item in dialog.covariates.items:
+    for item in dialog.geology.covariates.boxes:
         of_points = item.parent() and item.parent().text(0) == "Fields of the points"
         if item.text(0) in ("dem (raster)", "rock") and not of_points:
             item.setCheckState(0, Qt.CheckState.Checked)
     dialog.map.mask.setLayer(project.mapLayersByName("boundary")[0])
+    dialog.map.contours.setChecked(True)
+    dialog.map.limit.setText("150")
     press(dialog)
     press(dialog, dialog.model.fit)
+    assert dialog.frameGeometry().height() <= 728 and dialog.frameGeometry().width() <= 1366
+    assert not dialog.scrolling.verticalScrollBar().isVisible()
     shoot(dialog, "dialog")
     press(dialog, dialog.model.check)
     shoot(dialog, "cross-validation")
-    press(dialog, dialog.make)
-    shoot(dialog, "done")
-    (prediction,), (variance,) = (
-        project.mapLayersByName(f"dose {name}") for name in ("prediction", "variance")
-    )
-    assert prediction.renderer().type() == variance.renderer().type() == "singlebandpseudocolor"
-    iface.messageBar().clearWidgets()
-    for name in ("dem", "geology"):
-        node = project.layerTreeRoot().findLayer(project.mapLayersByName(name)[0])
-        node.setItemVisibilityChecked(False)
-        node.setExpanded(False)
-    iface.mapCanvas().setExtent(prediction.extent().buffered(150))
-    iface.mapCanvas().refresh()
-    shoot(window, "map")
-    project.layerTreeRoot().findLayer(prediction).setItemVisibilityChecked(False)
-    project.layerTreeRoot().findLayer(variance).setItemVisibilityChecked(True)
-    iface.layerTreeView().collapseAllNodes()
-    project.layerTreeRoot().findLayer(variance).setExpanded(True)
-    shoot(window, "variance")
+    mend_a_typo(dialog)
+    show_the_maps(dialog)
+    print_and_plan(dialog)
 
+    dialog.pages.setCurrentIndex(0)
     dialog.model.inputs["ANISOTROPY"].setText("0.5")
     dialog.model.inputs["AZIMUTH"].setText("30")
     QTest.keyClick(dialog.model.inputs["AZIMUTH"], Qt.Key.Key_Return)
@@ -152,17 +220,18 @@ def walk():
     form.resize(1000, 900)
     shoot(form, "form")
     form.runAlgorithm()
-    wait_until(lambda: len(project.mapLayersByName("dose prediction")) == 2)
+    wait_until(lambda: project.mapLayersByName("dose prediction"))
     shoot(form, "form-log")
     shoot(window, "form-result")
-    assert all(
-        layer.renderer().type() == "singlebandpseudocolor"
-        for layer in project.mapLayersByName("dose variance")
-    )
+    assert project.mapLayersByName("dose variance")[0].renderer().type() == "singlebandpseudocolor"
+    assert project.mapLayersByName("dose contours")[0].labelsEnabled()
+    assert "Verdict on dose" in form.findChild(QTextEdit, "txtLog").toPlainText()
     form.close()
 
     batch()
 
+    dialog.data.layer.currentLayer().rollBack()
+    boreholes(dialog)
     dialog.model.fit.click()
     assert qgis.utils.unloadPlugin("nested_kriging")
     wait_until(lambda: not QgsApplication.taskManager().countActiveTasks())

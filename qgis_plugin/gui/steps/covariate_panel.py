@@ -1,4 +1,4 @@
-"""Step 2: whatever in the project the value may follow, as one list to tick."""
+"""Whatever in the project the value may follow, as one list to tick."""
 
 from __future__ import annotations
 
@@ -6,10 +6,12 @@ from typing import Any
 
 from qgis.core import QgsProject, QgsRasterLayer, QgsVectorLayer, QgsWkbTypes
 from qgis.PyQt.QtCore import Qt, pyqtSignal
-from qgis.PyQt.QtWidgets import QGroupBox, QHeaderView, QTreeWidget, QTreeWidgetItem, QVBoxLayout
+from qgis.PyQt.QtWidgets import QHeaderView, QTreeWidget, QTreeWidgetItem
 
-from ..problems import Problem
-from .memory import key_of
+from ...problems import Problem
+from ...translation import tr
+from ..memory import key_of
+from ..widgets import explain
 
 _ROLE = Qt.ItemDataRole.UserRole
 _PARAMETERS = {  # For a quantity, and for classes.
@@ -19,44 +21,52 @@ _PARAMETERS = {  # For a quantity, and for classes.
 }
 
 
-class CovariatePanel(QGroupBox):
+class CovariatePanel(QTreeWidget):
     changed = pyqtSignal()
 
     def __init__(self) -> None:
-        super().__init__("2. Covariates (optional)")
-        self.tree = QTreeWidget()
-        self.tree.setHeaderLabels(["The value follows", "Numbers are"])
-        self.tree.setToolTip(
-            "<p>Tick what explains part of the value, such as a DEM or the rock type of a "
-            "geological map. Rasters and polygons make a better map than fields of the points, "
-            "because they are known everywhere.</p>"
+        super().__init__()
+        self.setFrameShape(QTreeWidget.Shape.NoFrame)
+        self.setHeaderLabels([tr("The value follows"), tr("Numbers are")])
+        explain(
+            self,
+            tr(
+                "Tick what explains part of the value, such as a DEM or the rock type of a "
+                "geological map. Rasters and polygons make a better map than fields of the points, "
+                "because they are known everywhere."
+            ),
         )
-        self.tree.setMinimumHeight(110)
-        header = self.tree.header()
+        self.setMinimumHeight(60)
+        header = self.header()
         header.setStretchLastSection(False)
         header.setSectionResizeMode(0, QHeaderView.ResizeMode.Stretch)
         header.setSectionResizeMode(1, QHeaderView.ResizeMode.ResizeToContents)
-        QVBoxLayout(self).addWidget(self.tree)
-        self.items: list[Any] = []
-        self.tree.itemChanged.connect(self._changed)
+        self.boxes: list[Any] = []
+        self.itemChanged.connect(self._changed)
+
+    def sizeHint(self) -> Any:
+        """It takes whatever room is left, and must not make the page scroll to get more."""
+        return self.minimumSize()
 
     def list_for(self, points: Any, ticked: Any, results: set[str]) -> None:
-        """`ticked` is a `state`. `results` are the ids of our own maps, which are not offered."""
-        self.tree.blockSignals(True)
-        self.tree.clear()
-        self.items = []
+        """`ticked` is what `ticks` gave. `results` are the ids of our own maps, not to offer."""
+        self.blockSignals(True)
+        self.clear()
+        self.boxes = []
         ticked = ticked if isinstance(ticked, dict) else {}
         layers = sorted(QgsProject.instance().mapLayers().values(), key=lambda each: each.name())
         layers = [each for each in layers if each.isValid() and each.id() not in results]
         for layer in layers:
             if isinstance(layer, QgsRasterLayer) and layer.dataProvider().xSize():
-                self._add(self.tree, f"{layer.name()} (raster)", "raster", layer, None, ticked)
+                title = tr("{layer} (raster)").format(layer=layer.name())
+                self._add(self, title, "raster", layer, None, ticked)
         for layer in layers:
             if _holds_polygons(layer):
-                self._add_fields(f"{layer.name()} (polygons)", "polygons", layer, ticked)
+                title = tr("{layer} (polygons)").format(layer=layer.name())
+                self._add_fields(title, "polygons", layer, ticked)
         if points is not None:
-            self._add_fields("Fields of the points", "field", points, ticked)
-        self.tree.blockSignals(False)
+            self._add_fields(tr("Fields of the points"), "field", points, ticked)
+        self.blockSignals(False)
 
     def parameters(self) -> dict[str, Any]:
         found: dict[str, Any] = {}
@@ -67,24 +77,26 @@ class CovariatePanel(QGroupBox):
             if kind == "polygons":
                 polygons += [layer] * (layer not in polygons)
                 if len(polygons) > 2:
-                    raise Problem("Covariates can come from two polygon layers. Untick the third.")
+                    raise Problem(
+                        tr("Covariates can come from two polygon layers. Untick the third.")
+                    )
                 suffix = ("", "_2")[polygons.index(layer)]
                 found[f"POLYGONS{suffix}"] = layer
                 parameter += suffix
             found.setdefault(parameter, []).append(field or layer)
         return found
 
-    def state(self) -> dict[str, bool]:
+    def ticks(self) -> dict[str, bool]:
         return {item.data(0, _ROLE)[3]: _is_classes(item) for item in self._ticked()}
 
     def _ticked(self) -> list[Any]:
-        return [item for item in self.items if item.checkState(0) == Qt.CheckState.Checked]
+        return [item for item in self.boxes if item.checkState(0) == Qt.CheckState.Checked]
 
     def _add_fields(self, title: str, kind: str, layer: Any, ticked: dict[str, bool]) -> None:
         keys = layer.primaryKeyAttributes()
         fields = [field for index, field in enumerate(layer.fields()) if index not in keys]
         if fields:
-            group = QTreeWidgetItem(self.tree, [title])
+            group = QTreeWidgetItem(self, [title])
             states = [self._add(group, each.name(), kind, layer, each, ticked) for each in fields]
             group.setExpanded(any(states) or (kind == "polygons" and len(fields) <= 3))
 
@@ -96,9 +108,9 @@ class CovariatePanel(QGroupBox):
         if kind != "polygons" or field.isNumeric():
             # A number in a polygon layer is more often a unit's code than a measurement.
             item.setCheckState(1, _check(ticked.get(key, kind == "polygons")))
-            item.setText(1, "class codes")
-            item.setToolTip(1, "Tick if numbers here name classes. Words always do.")
-        self.items.append(item)
+            item.setText(1, tr("class codes"))
+            item.setToolTip(1, tr("Tick if numbers here name classes. Words always do."))
+        self.boxes.append(item)
         return key in ticked
 
     def _changed(self, *_: Any) -> None:

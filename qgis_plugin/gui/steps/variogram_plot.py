@@ -6,10 +6,13 @@ import math
 from typing import Any
 
 from qgis.PyQt.QtCore import QPointF, QRectF, Qt
-from qgis.PyQt.QtGui import QColor, QPainter, QPalette, QPen, QPolygonF
+from qgis.PyQt.QtGui import QColor, QPainter, QPalette, QPen, QPolygonF, QTextOption
 from qgis.PyQt.QtWidgets import QWidget
 
-from .widgets import figure
+from ...locale_numbers import figure
+from ...styling.breaks import round_step
+from ...translation import tr
+from ..widgets import explain
 
 _DOTS = "#3a7ebf"
 _CURVES = ("#e0611a", "#2a9d6f")
@@ -17,27 +20,34 @@ _CENTRE = Qt.AlignmentFlag.AlignCenter
 _MIDDLE = Qt.AlignmentFlag.AlignVCenter
 
 
-def ticks(top: float) -> list[float]:
+def ticks(top: float, most: int = 6) -> list[float]:
     """Round numbers from 0 up to `top`."""
-    power = 10.0 ** math.floor(math.log10(top / 6))
-    step = next(each * power for each in (1, 2, 5, 10) if top / (each * power) <= 6.001)
+    step = round_step(top, most)
     return [index * step for index in range(int(top / step) + 1)]
 
 
 class VariogramPlot(QWidget):
-    def __init__(self) -> None:
+    def __init__(self, vertical: bool = False) -> None:
         super().__init__()
+        self._vertical = vertical
         self.model: dict[str, Any] | None = None
         self.stale = False
-        self.setMinimumSize(380, 150)
-        self.setToolTip(
-            "<p>Dots: how much pairs of readings differ at each distance, once the trend and their "
-            "stated errors are taken off. Larger dots rest on more pairs. The curve matters most "
-            "at short distances.</p>"
+        self.setMinimumSize(240, 140)
+        explain(
+            self,
+            tr(
+                "Dots: how much pairs of readings differ at each distance, once the trend and "
+                "their stated errors are taken off. Larger dots rest on more pairs. The curve "
+                "matters most at short distances."
+            ),
         )
 
+    def sizeHint(self) -> Any:
+        return self.minimumSize()
+
     def show_model(self, model: dict[str, Any] | None) -> None:
-        self.model = model
+        flat = model is not None and not model["variogram"].get("vertical")
+        self.model = None if self._vertical and flat else model
         self.set_stale(False)
 
     def set_stale(self, stale: bool) -> None:
@@ -50,19 +60,23 @@ class VariogramPlot(QWidget):
             painter.setRenderHint(QPainter.RenderHint.Antialiasing)
             painter.fillRect(self.rect(), self.palette().color(QPalette.ColorRole.Base))
             self._ink = self.palette().color(QPalette.ColorRole.Text)
-            notice = "Press Fit to see the variogram, or go straight to Make map."
+            notice = tr("Press Fit to see the variogram, or go straight to Make map.")
+            if self._vertical:
+                notice = tr("The vertical variogram")
             if self.model is not None:
                 painter.setOpacity(0.25 if self.stale else 1.0)
                 self._draw(painter, self.model)
-                notice = "The settings have changed. Press Fit." if self.stale else ""
+                notice = tr("The settings have changed. Press Fit.") if self.stale else ""
             painter.setOpacity(1.0)
             painter.setPen(self._ink)
-            painter.drawText(QRectF(self.rect()), _CENTRE, notice)
+            wrapped = QTextOption(_CENTRE)
+            painter.drawText(QRectF(self.rect()), notice, wrapped)
         finally:
             painter.end()
 
     def _draw(self, painter: Any, model: dict[str, Any]) -> None:
         seen, line = model["variogram"], self.fontMetrics().height()
+        seen = seen["vertical"] if self._vertical else seen
         series = [seen, *seen["curves"]]
         right = 1.03 * max(max(each["distance"], default=0.0) for each in series) or 1.0
         top = 1.08 * max(max(each["semivariance"], default=0.0) for each in series) or 1.0
@@ -77,7 +91,7 @@ class VariogramPlot(QWidget):
 
         faint = QColor(self._ink)
         faint.setAlpha(35)
-        for tick in ticks(right):
+        for tick in ticks(right, 6 if self.width() > 400 else 4):
             x = place(tick, 0.0).x()
             painter.setPen(faint)
             painter.drawLine(QPointF(x, frame.top()), QPointF(x, frame.bottom()))
@@ -104,20 +118,28 @@ class VariogramPlot(QWidget):
     def _titles(self, painter: Any, frame: Any, model: dict[str, Any]) -> None:
         line = self.fontMetrics().height()
         below = QRectF(frame.left(), frame.bottom() + 1.3 * line, frame.width(), line)
-        painter.drawText(below, _CENTRE, f"Distance ({model['length_unit']['name']})")
+        title = tr("Distance ({unit})")
+        if model["variogram"].get("vertical"):
+            title = (
+                tr("Vertical distance ({unit})")
+                if self._vertical
+                else tr("Horizontal distance ({unit})")
+            )
+        painter.drawText(below, _CENTRE, title.format(unit=model["length_unit"]["name"]))
         scale = model["transform"]["name"]
         painter.save()
         painter.translate(0.3 * line, frame.center().y())
         painter.rotate(-90)
-        title = "Semivariance" if scale == "none" else f"Semivariance ({scale})"
+        title = tr("Semivariance") + f" ({scale})" * (scale != "none")
         painter.drawText(QRectF(-200, 0, 400, line), _CENTRE, title)
         painter.restore()
 
     def _legend(self, painter: Any, frame: Any, curves: list[dict[str, Any]]) -> None:
-        metrics, texts = self.fontMetrics(), ["Readings"]
+        metrics, texts = self.fontMetrics(), [tr("Readings")]
         for curve in curves:
             azimuth = curve["azimuth"]
-            texts.append("Model" if azimuth is None else f"Model towards {azimuth:.0f}°")
+            towards = tr("Model towards {azimuth}°").format(azimuth=round(azimuth or 0))
+            texts.append(tr("Model") if azimuth is None else towards)
         line, width = metrics.height(), max(map(metrics.horizontalAdvance, texts))
         left, top = frame.right() - width - 34, frame.bottom() - line * (len(texts) + 0.4)
         paper = self.palette().color(QPalette.ColorRole.Base)

@@ -1,1 +1,0 @@
-from ..options.option import Option, advanced  # noqa: F401

@@ -1,0 +1,123 @@
+"""One value's finished map, as a group of layers in the project."""
+
+from __future__ import annotations
+
+import json
+from pathlib import Path
+from typing import Any
+
+from qgis.core import QgsLayerTree, QgsProject
+
+from ...project_state import numbered
+from ...styling.products import RESULT, load
+from ..jobs import Job
+
+_RASTERS = ("PREDICTION", "SD", "EXCEEDANCE", "QUANTILE_MAPS", "VARIANCE")
+
+
+class MadeMap:
+    """It holds layers by id, since the user may remove any of them."""
+
+    def __init__(self, entry: dict[str, Any], parameters: dict[str, Any]) -> None:
+        self.value: str = entry["value"]
+        self.title = numbered(self.value, entry["number"])
+        self.error: str = entry["error"]
+        self.level: str = entry.get("level", "failed")
+        self.headline: str = entry.get("headline", "")
+        self.findings: list[dict[str, str]] = entry.get("findings", [])
+        self.files: dict[str, str] = entry.get("files", {})
+        self.parameters = parameters
+        self.model = json.loads(Path(self.files["OUTPUT_MODEL"]).read_bytes()) if self.files else {}
+        self.left_out: list[int] = entry["left_out"]
+        self.suspects: dict[int, str] = {}  # What each suspect reading was when the map arrived.
+        points = parameters["INPUT"]
+        points = points if isinstance(points, str) else points.source.staticValue()
+        self._ids: dict[str, list[str]] = {"INPUT": [points]}
+        self._ids["FAULTS"] = [parameters.get("FAULTS", "")]
+
+    def layers(self, *roles: str) -> list[Any]:
+        found = (QgsProject.instance().mapLayer(i) for r in roles for i in self._ids.get(r, []))
+        return [each for each in found if each is not None]
+
+    def layer(self, role: str) -> Any:
+        return next(iter(self.layers(role)), None)
+
+    def rasters(self) -> list[Any]:
+        return self.layers(*_RASTERS)
+
+    def load(self, job: Job) -> None:
+        """Just under the points, so that they stay in sight and no older map covers the new one."""
+        root = QgsProject.instance().layerTreeRoot()
+        points = root.findLayer(self._ids["INPUT"][0])
+        parent = root if points is None else points.parent()
+        position = 0 if points is None else parent.children().index(points) + 1
+        group = parent.insertGroup(position, self.title)
+        group.setCustomProperty(RESULT, self._ids["INPUT"][0])
+        for product in job.products():
+            if product.value == self.value:
+                layers = load(product, QgsProject.instance(), group)
+                self._ids[product.role] = [each.id() for each in layers]
+
+    def add_sites(self, job: Job) -> None:
+        project = QgsProject.instance()
+        for earlier in self.layers("SITES"):
+            node = project.layerTreeRoot().findLayer(earlier.id())
+            if node is not None:
+                node.setItemVisibilityChecked(False)
+        for product in job.products():
+            layers = load(product, project, self._group() or project.layerTreeRoot(), 0)
+            self._ids["SITES"] = [each.id() for each in layers]
+
+    def show(self, raster: Any) -> None:
+        """Tick this map and its `raster` in the layer tree, in place of the points' other maps."""
+        root, group = QgsProject.instance().layerTreeRoot(), self._group()
+        for other in [] if group is None else group.parent().children():
+            if (
+                QgsLayerTree.isGroup(other)
+                and other.customProperty(RESULT) == self._ids["INPUT"][0]
+            ):
+                other.setItemVisibilityChecked(other is group)
+                other.setExpanded(other is group)
+        nodes = {each.id(): root.findLayer(each.id()) for each in self.rasters()}
+        chosen = nodes.get(raster.id())
+        if group is None or chosen is None:
+            return
+        for node in (each for each in nodes.values() if each is not None):
+            # Levels are ticked through the group that holds them.
+            own, wanted = (n if n.parent() is group else n.parent() for n in (node, chosen))
+            if own is not root:
+                own.setItemVisibilityChecked(own is wanted)
+                own.setExpanded(own is wanted)
+        for layer in (raster, *self._contours(raster)):
+            node = root.findLayer(layer.id())
+            if node is not None:
+                node.setItemVisibilityChecked(True)
+
+    def drawn_over(self, raster: Any) -> list[Any]:
+        """From the top down, and ending with `raster`."""
+        over = self.layers("SITES", "SUSPECT_POINTS", "INPUT", "FAULTS")
+        return [*over, *self._contours(raster), raster]
+
+    def partner(self, prediction: Any, role: str) -> Any:
+        """The layer in `role` of the same level, or None."""
+        pairs = dict(zip(self._ids.get("PREDICTION", []), self._ids.get(role, [])))
+        return QgsProject.instance().mapLayer(pairs.get(prediction.id(), ""))
+
+    def _contours(self, raster: Any) -> list[Any]:
+        own = self.partner(raster, "CONTOURS")
+        return [] if own is None else [own]
+
+    def _group(self) -> Any:
+        root = QgsProject.instance().layerTreeRoot()
+        for layer in self.rasters():
+            node = root.findLayer(layer.id())
+            while node is not None:
+                node = node.parent()
+                if node is not None and node.customProperty(RESULT):
+                    return node
+        return None
+
+
+def own_layers() -> set[str]:
+    layers = QgsProject.instance().mapLayers()
+    return {key for key, layer in layers.items() if layer.customProperty(RESULT)}

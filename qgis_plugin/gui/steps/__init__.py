@@ -1,0 +1,1 @@
+"""The dialog's first page: the choices that make a map."""
