@@ -27,6 +27,7 @@ _ROLES = re.compile(
     r"\.?(?: ?\(.*\))?:?",
     re.IGNORECASE,
 )
+_MEASURED = re.compile(r"(?<![\w.])(?:[0-9]+[.,][0-9]+|[0-9]{6,})")
 _FIELD_FORMAT = re.compile(r"[0-9]+[sdn]")  # under the names in the USGS's tab-separated files
 
 
@@ -83,7 +84,9 @@ def _is_heading(row: list[str], under: list[str], later: Sequence[Row]) -> bool:
         return not any(map(is_numeric, under)) or len(row[label[0]]) > 8
     if any(map(is_numeric, under)) or any(is_numeric(cell) and cell != "1" for cell in row):
         return False
-    if under and not any(map(is_blank, under)):
+    if any(len(_MEASURED.findall(cell)) > 1 for cell in row):  # a reading with another separator
+        return False
+    if len(under) > 1 and not any(map(is_blank, under)):
         return True
     over_numbers = [
         cell
@@ -124,7 +127,7 @@ def merged(block: Sequence[Row], main: int) -> tuple[list[str], list[Heading]]:
         others = [row[column] for row in spread if row[column] not in ("", name)]
         aliases = [c for c in others if not is_unit(c) and (c == own or not is_numeric(c))]
         aliases += [form for c in others for form in (f"{name} {c}", f"{c} {name}")]
-        aliases += [f"{name} ({unit})"] * bool(unit) + [f"column{column + 1}"] * (not own)
+        aliases += [f"{name} ({unit})", f"{name} {unit}"] * bool(unit) + [f"column{column + 1}"] * (not own)
         names.append(name)
         headings.append(Heading(unit, "".join(limits[:1]), tuple(aliases)))
     counts = Counter(names)

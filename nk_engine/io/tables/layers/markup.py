@@ -78,6 +78,10 @@ def _rewrite_kml(data: bytes, names: Names) -> bytes:
         field = stand_ins[own]
         return found[0] if field == own else found[1] + f'"{field}"'.encode()
 
+    if b"<Data " in data and b"<SimpleData " in data:  # it would read the typed ones alone
+        data = re.sub(rb"(?s)</?SchemaData\b[^<>]*>|<Schema\s[^<>]*[^/]>.*?</Schema>", b"", data)
+        data = re.sub(rb"<SimpleData( [^<>]*[^/]>)", rb"<Data\1<value>", data)
+        data = data.replace(b"</SimpleData>", b"</value></Data>")
     return _FIELD.sub(renamed, data)
 
 
@@ -103,7 +107,10 @@ def _rewrite_gpx(data: bytes, names: Names) -> bytes:
             leaves.append(b"<%s>%s</%s>" % (field.encode(), text, field.encode()))
         return found[1] + b"".join(leaves) + found[3]
 
-    return _EXTENSIONS.sub(flattened, data)
+    data = _EXTENSIONS.sub(flattened, data)
+    if names and b"xmlns:ogr" not in data:  # without this it passes over those of track points
+        data = re.sub(rb"<gpx\s", b'<gpx xmlns:ogr="ogr" ', data, count=1)
+    return data
 
 
 def with_own_names(frame: pd.DataFrame, names: Names) -> tuple[pd.DataFrame, Names]:

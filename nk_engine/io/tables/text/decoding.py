@@ -43,15 +43,19 @@ def in_blocks(
 
 def _end_of_row(data: bytes) -> int:
     """The last line end that is not inside quotes, or 0 if there is none."""
-    end = b"\n" if b"\n" in data else b"\r"
-    last = cut = data.rfind(end, 0, len(data) - (end == b"\r")) + 1
+    last = cut = _end_before(data, len(data) - data.endswith(b"\r"))
     quotes = data.count(b'"', 0, cut) if b'"' in data else 0
     for _ in range(_LONGEST_ROW):
         if quotes % 2 == 0:
             return cut
-        earlier = data.rfind(end, 0, max(cut - 1, 0)) + 1
+        earlier = _end_before(data, cut - 1)
         quotes, cut = quotes - data.count(b'"', earlier, cut), earlier
     return last  # the odd quote is an inch sign
+
+
+def _end_before(data: bytes, place: int) -> int:
+    feed = data.rfind(b"\n", 0, place)
+    return max(feed, data.rfind(b"\r", max(feed, 0), place)) + 1
 
 
 def to_utf8(data: bytes, encoding: str | None, name: str, notes: Notes) -> bytes:

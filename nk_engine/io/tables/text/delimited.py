@@ -23,7 +23,7 @@ from nk_engine.io.tables.text.decoding import in_blocks
 from nk_engine.io.tables.text.dialect import Layout, find_layout, is_wrapped, unwrapped
 from nk_engine.io.tables.text.ragged_rows import Tally, count_strays_above, from_ragged
 from nk_engine.io.tables.text.splitting import split_regular
-from nk_engine.io.tables.values.cell_text import is_blank
+from nk_engine.io.tables.values.cell_text import Kind, is_blank, read_cell
 from nk_engine.io.tables.values.number_columns import (
     Style,
     decimal_mark,
@@ -206,8 +206,9 @@ def _has_row_names(layout: Layout, body: list[list[str]]) -> bool:
     # With commas, it could be the second half of a decimal number.
     if layout.separator == "," and not any("." in cell for row in body for cell in row):
         return False
-    if any(not any(is_numeric(row[at]) for row in body) for at in coordinates):
-        return all(any(is_numeric(row[at + 1]) for row in body) for at in coordinates)
+    numeric = [any(read_cell(c).kind == Kind.NUMBER for c in cells) for cells in zip(*body, strict=True)]
+    if not all(numeric[at] for at in coordinates):
+        return all(numeric[at + 1] for at in coordinates)
     if not all(re.fullmatch(r"[0-9]{1,9}(\.[0-9]{1,3})?", cell) for cell in firsts):
         return False
     if layout.first_line.lstrip().startswith('"'):  # R quotes names and text, but no numbers

@@ -59,6 +59,8 @@ def read_qualified(text: str) -> Qualified | None:
     # "5<" is written for both more and less than 5.
     if parts is None or re.search("[<>≤≥]", parts["after"]):
         return None
+    if re.fullmatch("[BDH]+", parts["before"]):  # BH1 is a borehole
+        return None
     meanings = _meanings(f"{parts['before']},{parts['after']}")
     amount = read_cell(parts["amount"])
     if meanings is None or not (meanings or parts["spread"]) or amount.kind != Kind.NUMBER:
