@@ -62,7 +62,7 @@ def find_header(rows: Sequence[Row], options: ReadOptions, spaced: bool = False)
     header = _by_names(rows, options) or _by_key(rows, options) or _by_shape(rows) or _plain(rows)
     if header is None or not header.names:
         return header
-    top = header.row if spaced else first_above(rows, header.row)
+    top = first_above(rows, header.row, spaced)
     first_data = first_below(rows, header.row, header.coordinates)
     below = [
         row

@@ -22,7 +22,8 @@ _ROLES = re.compile(
     r"|(?P<unit>(?:units?|uom|einheit|unités?|unidad(?:es)?)(?: symbol| of measure)?)"
     r"|(?P<other>(?:analy\w+ |lab )?(?:m[eé]thode?|m[eé]todo|scheme|technique|digest\w*)s?"
     r"(?: code)?|cas(?: ?(?:no|number|rn))?|udl|u[ _]?detection|upper(?: \w+){1,2})"
-    r"|(?P<limit>l?ld|[lm]?dl|d\.l|lo[dqr]|m?rl|pql|eql|nwg|(?:l_?|lower )?detection|lower limit"
+    r"|(?P<limit>l?ld|[lm]?dl|d\.l|lo[dqr]|m?rl|pql|eql|nwg|bg|lq|(?:l_?|lower )?detection"
+    r"|lower limit"
     r"|(?:lower |method )?(?:det\.?|detection|report\w+)[ _]lim\w*|limit of \w+|nachweisgrenze))"
     r"\.?(?: ?\(.*\))?:?",
     re.IGNORECASE,
@@ -47,16 +48,21 @@ def _label(row: Row) -> tuple[int, str] | None:
     return None if at is None or found is None else (at, str(found.lastgroup))
 
 
-def first_above(rows: Sequence[Row], names_at: int) -> int:
+def first_above(rows: Sequence[Row], names_at: int, spaced: bool) -> int:
     """Where the header begins: titles and metadata do not reach across the table."""
     top, width = names_at, max(map(filled_width, rows[names_at : names_at + 3]))
-    while top > max(names_at - _MOST_ROWS, 0):
-        row = rows[top - 1]
+    lacks_names = any(map(is_unit, rows[names_at]))
+    for place in range(names_at - 1, max(names_at - _MOST_ROWS, 0) - 1, -1):
+        row = rows[place]
+        if spaced and not (lacks_names and len(row) == len(rows[names_at])):
+            break
+        if lacks_names and top == names_at and not filled_width(row):
+            continue
         if not max(width / 2, 1) < filled_width(row) <= width or COMMENT.match(row[0]):
             break
         if not _label(row) and row[0].strip() and any(map(is_numeric, row)):
             break
-        top -= 1
+        top = place
     return top
 
 
@@ -120,14 +126,17 @@ def merged(block: Sequence[Row], main: int) -> tuple[list[str], list[Heading]]:
         words = [cells[at] for at in order if _is_name(cells[at], at == main)]
         if own in words and (axis_of(own) or not ELEMENT.fullmatch(words[0])):
             words.insert(0, own)
-        name = words[0] if words else own
+        # A title must not make a second northing.
+        name = next((w for w in words if w == own or len(w) == 1 or not axis_of(w)), own)
         units = [c for c, role in zip(cells, roles, strict=True) if role == "unit" or is_unit(c)]
         unit = next((bare_unit(cell) for cell in units if cell and cell != name), "")
         limits = [c for c, role in zip(cells, roles, strict=True) if role == "limit" and c]
         others = [row[column] for row in spread if row[column] not in ("", name)]
-        aliases = [c for c in others if not is_unit(c) and (c == own or not is_numeric(c))]
+        aliases = [c for c in others if c == own or not (is_unit(c) or is_numeric(c))]
         aliases += [form for c in others for form in (f"{name} {c}", f"{c} {name}")]
-        aliases += [f"{name} ({unit})", f"{name} {unit}"] * bool(unit) + [f"column{column + 1}"] * (not own)
+        aliases += [f"{name} ({unit})", f"{name} {unit}"] * bool(unit) + [f"column{column + 1}"] * (
+            not own
+        )
         names.append(name)
         headings.append(Heading(unit, "".join(limits[:1]), tuple(aliases)))
     counts = Counter(names)
@@ -143,7 +152,10 @@ def _role(row: Row, is_main: bool) -> str:
         return label[1]
     filled = [cell for cell in row if cell]
     symbols = {cell for cell in filled if ELEMENT.fullmatch(cell) and not axis_of(cell)}
-    if symbols and 3 * sum(cell in symbols for cell in filled) >= len(filled):
+    # A lone C or K is a unit of temperature.
+    if any(len(symbol) > 1 for symbol in symbols) and 3 * sum(
+        cell in symbols for cell in filled
+    ) >= len(filled):
         return "name"
     return "unit" if not is_main and 2 * sum(map(is_unit, filled)) > len(filled) else ""
 

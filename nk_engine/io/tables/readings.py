@@ -57,8 +57,9 @@ def read_readings(
             f"Left out {len(table) - len(rows):,} of {counted(len(table), 'row')} of "
             f"{table.name}: {reasons}."
         )
-    values = column.values[rows]
-    _refuse_where(abs(values) > _LARGEST, table, value, rows, "is too large. Rescale the column")
+    values = column.values[rows] if len(rows) < len(table) else column.values
+    too_large = (values > _LARGEST) | (values < -_LARGEST)
+    _refuse_where(too_large, table, value, rows, "is too large. Rescale the column")
     if error is None:
         return Readings(rows, values, np.zeros(len(rows)))
     if table.column(error) == table.column(value):

@@ -78,6 +78,14 @@ def test_mixed_tabs_and_spaces(survey, cases):
     assert len(survey(tabs_last, "z").points) == 35
 
 
+@pytest.mark.parametrize("header", ["", "x y z\n", "x y z note\n"])
+def test_words_may_follow_the_last_number(survey, header):
+    text = f"{header}1 20 3\n400 5 6 wet soil\n7 8 9 # checked twice\n"
+    assert survey(text, "z").points == [[1, 20, 3], [400, 5, 6], [7, 8, 9]]
+    with refused("spaces do not show"):
+        survey(text + "1 2 no reading\n", "z")
+
+
 def test_a_few_lines_with_another_separator_are_counted_and_more_are_refused(survey):
     text = "x,y,v\n" + "".join(f"{n}.5,{n % 7},3\n" for n in range(20))
     read = survey(text + "1.5;2.5;3\nSampled on 12 May 2021 by boat\n")

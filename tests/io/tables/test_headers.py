@@ -23,6 +23,7 @@ HEADERS = {
     "limits for the coordinates too": "Sample,X,Y,Au,Cu,Zn\nUnits,m,m,ppb,ppm,ppm\n"
     "Lower detection limit,0.1,0.1,2,0.1,1\nUpper limit,,,10000,10000,10000",
     "a merged title": "Sample,X,Y,Metals,,\n,,,Au,Cu,Zn\n,,,[ppb],[ppm],[ppm]",
+    "a blank line between": "Sample,Position,,Au,Cu,Zn\n\n,X,Y,ppb,ppm,ppm",
     "yttrium": "Sample,Position,,Au,Cu,Y\n,X,Y,ppb,ppm,ppm",
 }
 
@@ -54,6 +55,10 @@ def test_the_limit_in_the_header_serves_cells_that_state_none(survey):
     assert survey(text, "Cu").values == [16.5, 0.05, 8.25]
 
 
+def test_a_unit_is_not_taken_for_an_element(survey):
+    assert list(survey("x,y,v\nm,m,C\n1,2,3\n").table.frame) == ["x", "y", "v"]
+
+
 def test_one_element_by_two_methods_is_told_apart_by_them(survey):
     text = f",,,XRF,ICP,ICP\nSample,X,Y,Cu,Cu,Zn\n{BODY}"
     assert survey(text, "Cu ICP").points == POINTS
@@ -75,6 +80,9 @@ def test_a_second_header_must_be_the_same(survey):
     )
     with refused("line 5: a second header"):
         survey(text + text.replace("Cu,Zn", "Zn,Cu"), "Cu")
+    for below in "Well,Round,Level,a,b,c\nW1,1,50,1,2,3\n", f"Name,E,N,a,b,c\n{BODY}":
+        with refused("line 5: a second header"):
+            survey(text + below, "Cu")
 
 
 def test_readings_above_the_header_are_counted(survey):

@@ -216,7 +216,7 @@ def test_columns_of_one_name_are_kept_apart(survey):
 
 
 def test_tables_side_by_side_are_joined(survey, cases):
-    sheet = pd.read_excel(cases / "side_by_side.xlsx")
+    sheet = pd.read_excel(cases / "side_by_side.xlsx", engine="openpyxl")
     wells = sheet.dropna(subset="Easting").set_index("Well.1").loc[sheet["Well"]]
     expected = np.c_[wells[["Easting", "Northing"]], sheet["Level"]].tolist()
     assert sorted(survey(cases / "side_by_side.xlsx", "Level").points) == sorted(expected)
@@ -228,6 +228,7 @@ def test_tables_side_by_side_are_joined(survey, cases):
         ("Well,v,,Well,x,y", "ABC"),
         ("Well,v,,Well,x,y", "123"),
         ("Well,v,Well,x,y", "123"),
+        ("Pegel,v,,Pegel,x,y", "123"),
         ("Well,v,Well ID,x,y", "ABC"),
         ("Piezometer,v,,,Name,x,y", "ABC"),
     ],
@@ -242,8 +243,15 @@ def test_other_tables_side_by_side(survey, header, ids):
 def test_tables_that_cannot_be_paired_are_refused_and_spacers_are_not(survey):
     with refused("each with its own 'x', 'y'"):
         survey("x,y,v,,x,y,v\n1,2,3,,4,5,6\n7,8,9,,1,1,1\n")
-    with refused("do not pair them"):
+    with refused("side by side.*--join"):
         survey("Well,v,,Well,x,y\nA,1,,P,1,2\nB,2,,Q,3,4\nC,3,,,,\n")
+    for text in (
+        "Nr,v,,Point,x,y\n2,1,,1,1,2\n1,2,,2,3,4\n",
+        "Piezo,v,Name,x,y\nB,1,A,1,2\nA,2,B,3,4\n",
+    ):
+        with refused("may hold tables side by side"):
+            survey(text)
+    assert survey("well,v,,Well,x,y\nw-02,7,,W1,1,2\nw-01,8,,W2,3,4\n").values == [8, 7]
     for header in "Well,x,y,,Well,v", "Well,x,y,,Lab,v":
         read = survey(f"{header}\nA,1,4,,A,10\nB,2,6,,B,20\n")
         assert read.points == [[1, 4, 10], [2, 6, 20]] and not read.warned

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from nk_engine.io.tables.column_names import angle_part, axis_of, coordinate_pairs, loose
 from nk_engine.io.tables.point_table import PointTable
 from nk_engine.io.tables.positions.angles import read_angle, read_grid_reference
-from nk_engine.io.tables.values.cell_text import Kind
+from nk_engine.io.tables.values.cell_text import Kind, read_cell
 from nk_engine.io.tables.values.class_labels import as_labels
 from nk_engine.io.tables.values.number_columns import (
     as_text,
@@ -94,9 +94,9 @@ def read_positions(table: PointTable, columns: tuple[str, str], notes: Notes) ->
             f"--x is {quoted(columns[0])} and --y is {quoted(columns[1])}, which look swapped: "
             "--x is the longitude and --y the latitude. They are used as given."
         )
-    axes = [_read_axis(table, columns, axis, notes) for axis in (0, 1)]
-    xy = np.column_stack([values for values, _, _ in axes])
-    for axis, (_, garbled, _) in enumerate(axes):
+    xy = np.empty((len(table), 2))
+    axes = [_read_axis(table, columns, axis, xy[:, axis], notes) for axis in (0, 1)]
+    for axis, (garbled, _) in enumerate(axes):
         # With no number in the other coordinate either, the row is a remark and not a point.
         rows = garbled[~np.isnan(xy[garbled, 1 - axis])] if np.isfinite(xy).any() else garbled
         if len(rows):
@@ -105,6 +105,7 @@ def read_positions(table: PointTable, columns: tuple[str, str], notes: Notes) ->
                 f"coordinate ({counted(len(rows), 'such cell')}). Correct or empty it. "
                 "Angles are written like 46.548 or 46°32'52.6\"N."
             )
+    _refuse_table_below(table, columns, xy)
     parts = _add_minutes(table, columns, xy, notes)
     named_degrees |= all(parts)
     if named_degrees:
@@ -112,13 +113,13 @@ def read_positions(table: PointTable, columns: tuple[str, str], notes: Notes) ->
         _apply_compass_columns(table, ends, xy, notes)
     else:
         _warn_of_zones(table, notes)
-    return Positions(xy, named_degrees or all(angles for _, _, angles in axes), columns)
+    return Positions(xy, named_degrees or all(angles for _, angles in axes), columns)
 
 
 def _read_axis(
-    table: PointTable, columns: tuple[str, str], axis: int, notes: Notes
-) -> tuple[np.ndarray, np.ndarray, bool]:
-    """The values, the rows that cannot be read, and whether any is written as an angle."""
+    table: PointTable, columns: tuple[str, str], axis: int, values: np.ndarray, notes: Notes
+) -> tuple[np.ndarray, bool]:
+    """Fill `values`. Returns the rows that cannot be read, and whether any holds an angle."""
     name = columns[axis]
     series = table.series(name)
     cells = read_cells(series, table.style_of(name))
@@ -127,10 +128,11 @@ def _read_axis(
     cells.units -= {"°"}
     if (axis_of(name) or ("",))[0] == "degrees":  # 46,548 degrees are never 46548
         cells.without_thousands()
-    values = table.settled(name, cells, notes)
-    odd = np.flatnonzero(np.isin(cells.kinds, (Kind.GARBLED, Kind.BELOW, Kind.ABOVE)))
+    values[:] = table.settled(name, cells, notes)
+    odd = np.flatnonzero(cells.kinds)
+    odd = odd[np.isin(cells.kinds[odd], (Kind.GARBLED, Kind.BELOW, Kind.ABOVE))]
     if not len(odd):
-        return values, odd, has_angles
+        return odd, has_angles
     texts, which = distinct(as_text(series.iloc[odd]))
     angles = [read_angle(text) or read_grid_reference(text) for text in texts]
     if any(angle and angle.compass and angle.compass not in _COMPASS[axis] for angle in angles):
@@ -141,7 +143,7 @@ def _read_axis(
         )
     values[odd] = np.array([angle.value if angle else np.nan for angle in angles])[which]
     has_angles |= any(angle and abs(angle.value) <= 360 for angle in angles)
-    return values, odd[np.isnan(values[odd])], has_angles
+    return odd[np.isnan(values[odd])], has_angles
 
 
 def _add_minutes(
@@ -183,7 +185,11 @@ def _angle_columns(table: PointTable, name: str, degrees: np.ndarray) -> list[st
     marked = own is not None and own[1] == 0
     if not (is_angle or marked) or name not in names:
         return []
-    if (degrees > np.floor(degrees)).any() or (abs(degrees) > 360).any():
+    if (
+        (degrees[:100] % 1 > 0).any()
+        or (degrees > np.floor(degrees)).any()
+        or (abs(degrees) > 360).any()
+    ):
         return []
     stems = {loose(name), loose(re.split(r"[(\[]", name)[0]), *([own[0]] if own else [])}
     if any(f"{stem}max" in map(loose, names) for stem in stems):  # then lat_min is a minimum
@@ -247,11 +253,36 @@ def _refuse_other_header(table: PointTable, rows: np.ndarray) -> None:
     for row in rows[:_ROWS_EXAMINED].tolist():
         cells = [loose(cell or "") for cell in as_labels(table.frame.iloc[row].tolist())]
         differing = any(cell not in known for cell, known in zip(cells, usual, strict=True))
-        if sum(cell in names for cell in cells) >= 2 and differing:
-            raise InputError(
-                f"{table.name}, {table.describe_row(row)}: a second header starts a table with "
-                "other columns. Give all rows the same columns, under one header."
-            )
+        named = sum(cell in names for cell in cells) >= 2 or coordinate_pairs(cells)
+        if named and differing:
+            raise _second_table(table, row)
+
+
+def _refuse_table_below(table: PointTable, columns: tuple[str, str], xy: np.ndarray) -> None:
+    """Two words in place of a position, and under them numbers that are no positions."""
+    for row in np.flatnonzero(np.isnan(xy[:, 0]))[:_ROWS_EXAMINED].tolist():
+        words = [str(table.series(name).iloc[row]) for name in columns]
+        is_repeat = list(map(loose, words)) == list(map(loose, columns))
+        if (
+            is_repeat
+            or words[0] == words[1]
+            or any(read_cell(word).kind != Kind.WORD for word in words)
+        ):
+            continue
+        above, below = (
+            part[~np.isnan(part).any(axis=1)] for part in (xy[:row][-1000:], xy[row:][:10])
+        )
+        if len(above) > 2 and len(below):
+            reach = 10 * np.ptp(above, axis=0).max()
+            if (abs(below - np.median(above, axis=0)).max(axis=1) > reach).all() and reach:
+                raise _second_table(table, row)
+
+
+def _second_table(table: PointTable, row: int) -> InputError:
+    return InputError(
+        f"{table.name}, {table.describe_row(row)}: a second header starts a table with other "
+        "columns. Give all rows the same columns, under one header."
+    )
 
 
 def _warn_of_zones(table: PointTable, notes: Notes) -> None:

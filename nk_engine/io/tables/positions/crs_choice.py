@@ -60,7 +60,8 @@ def decide_crs(
     table: PointTable, positions: Positions, own: Any, default: Any, notes: Notes
 ) -> CRS | None:
     """The layer's own CRS, else --crs, else what the names say, else the default."""
-    xy = positions.xy[~np.isnan(positions.xy[:, 0])]
+    placed = ~np.isnan(positions.xy[:, 0])
+    xy = positions.xy if placed.all() else positions.xy[placed]
     stated = table.options.crs
     given, crs = parse_crs(stated), parse_crs(own, f"The CRS of {table.name},")
     if crs is not None:
@@ -89,7 +90,10 @@ def decide_crs(
 
 
 def _fit_degrees(xy: np.ndarray) -> bool:
-    return bool(len(xy) and abs(xy[:, 0]).max() <= 360 and abs(xy[:, 1]).max() <= 90)
+    return bool(len(xy)) and all(
+        -most <= axis.min() and axis.max() <= most
+        for axis, most in zip(xy.T, (360, 90), strict=True)
+    )
 
 
 def _settle_conflict(
@@ -150,7 +154,9 @@ def _swap_cure(positions: Positions) -> str:
 
 
 def _check_degrees(table: PointTable, positions: Positions, crs: CRS) -> None:
-    size = abs(positions.xy) * np.degrees(crs.axis_info[0].unit_conversion_factor) - 1e-9
+    size = abs(positions.xy)
+    size *= np.degrees(crs.axis_info[0].unit_conversion_factor)
+    size -= 1e-9
     outside = (size[:, 0] > 360) | (size[:, 1] > 90)
     if not outside.any():
         return

@@ -87,6 +87,11 @@ def warn_of_outliers(table: PointTable, xy: np.ndarray, notes: Notes) -> None:
         return
     low, middle, high = np.quantile(sample, [0.05, 0.5, 0.95], axis=0, method="nearest")
     reach = 10 * (high - low).max()
+    if all(
+        max(centre - np.fmin.reduce(axis), np.fmax.reduce(axis) - centre) <= reach
+        for axis, centre in zip(xy.T, middle, strict=True)
+    ):
+        return
     across = abs(xy[:, 0] - middle[0])
     if table.crs is not None and table.crs.is_geographic:
         across = np.minimum(across, abs(360 - across))

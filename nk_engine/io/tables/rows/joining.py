@@ -10,7 +10,7 @@ import pandas as pd
 from nk_engine.io.tables.column_names import coordinate_pairs, find_name, free_name, suggestions
 from nk_engine.io.tables.records import Heading, Joined, Records, has_geometry
 from nk_engine.io.tables.sources import check_size
-from nk_engine.io.tables.values.class_labels import as_labels
+from nk_engine.io.tables.values.class_labels import as_labels, without_spelling
 from nk_engine.messages import InputError, Notes
 from nk_engine.wording import counted, listed, quoted
 
@@ -114,9 +114,7 @@ def _respelt(ids: pd.Series, known: pd.Series, name: str, notes: Notes) -> pd.Se
     spare = [a[~a.isin(b)].dropna().drop_duplicates() for a, b in ((ids, known), (known, ids))]
     keyed = []
     for each in spare:
-        plain = pd.Series(
-            each.array, index=["".join(i.split()).casefold().lstrip("0") for i in each]
-        )
+        plain = pd.Series(each.array, index=list(map(without_spelling, each)))
         keyed.append(plain[~plain.index.duplicated(keep=False)])
     common = keyed[0].index.intersection(keyed[1].index)
     spellings = dict(zip(keyed[0][common], keyed[1][common], strict=True))
@@ -124,8 +122,8 @@ def _respelt(ids: pd.Series, known: pd.Series, name: str, notes: Notes) -> pd.Se
         return ids
     given, matched = next(iter(spellings.items()))
     notes.warn(
-        f"{counted(len(spellings), 'id')} of {name} matched only without letter case, spaces or "
-        f"leading zeros, such as {quoted(given)} with {quoted(matched)}."
+        f"{counted(len(spellings), 'id')} of {name} matched only without letter case, "
+        f"punctuation or leading zeros, such as {quoted(given)} with {quoted(matched)}."
     )
     return pd.Series([spellings.get(each, each) for each in ids], dtype=object)
 

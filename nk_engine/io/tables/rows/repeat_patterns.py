@@ -71,9 +71,11 @@ def warn_of_repeats(
     """
     whole = len(rows) <= _SAMPLE
     if not whole:  # a share of the places, each with all its readings
-        bits = (table.xy[:, 0] + np.pi * table.xy[:, 1]).view(np.uint64)[rows]
+        bits = table.xy[:, 1] * np.pi
+        bits = np.add(bits, table.xy[:, 0], out=bits).view(np.uint64)
         bits *= np.uint64(0x9E3779B97F4A7C15)
-        chosen = np.flatnonzero(bits < np.uint64(2**64 * _SAMPLE // len(rows)))[: 4 * _SAMPLE]
+        drawn = bits < np.uint64(2**64 * _SAMPLE // len(rows))
+        chosen = np.flatnonzero(drawn[rows])[: 4 * _SAMPLE]
         chosen = chosen if len(chosen) else np.arange(_SAMPLE)
         rows, values = rows[chosen], values[chosen]
     xy = table.xy[rows]

@@ -11,7 +11,7 @@ import pandas as pd
 from nk_engine.io.tables.column_names import axis_of, coordinate_pairs, loose, with_unique_names
 from nk_engine.io.tables.records import Records
 from nk_engine.io.tables.rows.joining import Side, joined
-from nk_engine.io.tables.values.class_labels import as_labels
+from nk_engine.io.tables.values.class_labels import as_labels, without_spelling
 from nk_engine.io.tables.values.number_columns import is_typed, read_cells
 from nk_engine.messages import InputError, Notes
 from nk_engine.options.reading import ReadOptions
@@ -19,7 +19,7 @@ from nk_engine.wording import listed, quoted
 
 _ID = re.compile(
     r"(?:(well|bore(?:hole)?|hole|bh|sample|site|station|stn|point|plot|loc(?:ation)?|probe|pozo"
-    r"|muestra|puits|brunnen|messstelle)[-.]?(?:id|no|nr|num(?:ber)?|name|code|#)?|id|name|code)\.?"
+    r"|muestra|puits|brunnen|messstelle)[-.]?(?:id|no|nr|num(?:ber)?|name|code|#)?|id|name|code|no|nr)\.?"
 )
 _ROWS_COMPARED = 20_000
 _CURE = "Put each table on a sheet or in a file of its own, and use --join and --on."
@@ -34,11 +34,16 @@ def with_tables_joined(records: Records, name: str, options: ReadOptions, notes:
     if keys is None:
         _warn_of_lengths(records, gaps, name, notes)
         return records
-    first, second = keys
+    first, second, verdict = keys
     found = (
-        f"{name} holds tables side by side: {quoted(names[first])} and {quoted(names[second])} "
-        "name different samples in the same row"
+        f"{name} {'holds' if verdict == 'join' else 'may hold'} tables side by side: "
+        f"{quoted(names[first])} and {quoted(names[second])} name different samples in the same row"
     )
+    if verdict == "warn":
+        notes.warn(f"{found}. Each row is read as one point. If that is wrong: {_CURE.lower()}")
+        return records
+    if verdict == "refuse":
+        raise InputError(f"{found}. {_CURE} If it is one table, delete one of those two columns.")
     cuts = [at for at in gaps if first < at <= second] or ([second] if first == 0 else [])
     if len(cuts) != 1:
         raise InputError(f"{found}. {_CURE}")
@@ -49,8 +54,10 @@ def with_tables_joined(records: Records, name: str, options: ReadOptions, notes:
     ):
         part = records.with_columns(list(places))
         part = part.take(np.flatnonzero(_filled_rows(part.frame)))
+        if _labels(part.frame, key - places[0]).isna().mean() > 0.2:
+            raise InputError(f"{found}, and many rows have no id. {_CURE}")
         inner = [at - places[0] for at in gaps if at in places[1:]]
-        if _disagreeing_ids(part.frame, inner):
+        if (further := _disagreeing_ids(part.frame, inner)) and further[2] != "warn":
             raise InputError(f"{found}, and there is a third table. {_CURE}")
         part = part._replace(frame=with_unique_names(part.frame, name, notes))
         sides.append(Side(part, f"the {side} table of {name}", part.frame.columns[key - places[0]]))
@@ -75,34 +82,47 @@ def _filled_rows(frame: pd.DataFrame) -> np.ndarray:
     return (frame.notna() & (frame != "")).any(axis=1).to_numpy(dtype=bool)
 
 
-def _disagreeing_ids(frame: pd.DataFrame, gaps: list[int]) -> tuple[int, int] | None:
-    names = [re.sub(r"[._]\d$", "", str(name)) for name in frame.columns]
-    found = [_ID.fullmatch(loose(name)) for name in names]
-    stems = [(f[1] or f[0]) if f else loose(n) for f, n in zip(found, names, strict=True)]
-    opening = {0, *gaps} if gaps else set()
-    places = [at for at, s in enumerate(stems) if found[at] or at in opening or stems.count(s) > 1]
-    for first, second in combinations(places[:60], 2):
+def _disagreeing_ids(frame: pd.DataFrame, gaps: list[int]) -> tuple[int, int, str] | None:
+    """The places of two columns of ids that disagree, and whether to join, refuse or warn."""
+    names = [loose(re.sub(r"[._]\d$", "", str(name))) for name in frame.columns]
+    id_names = [_ID.fullmatch(name) for name in names]
+    stems = [
+        (found[1] or found[0]) if found else n for found, n in zip(id_names, names, strict=True)
+    ]
+    opening = {0, *gaps}
+    places = [
+        at for at, s in enumerate(stems) if id_names[at] or at in opening or stems.count(s) > 1
+    ]
+    doubts = []
+    for first, second in combinations(places[:40], 2):
         parted, alike = any(first < at <= second for at in gaps), stems[first] == stems[second]
-        if not (parted or alike):
+        if not (parted or alike or (first == 0 and id_names[second])):
             continue
         head = [frame.iloc[:100, at] for at in (first, second)]
         worded = all(not is_typed(each) and read_cells(each).mostly_text() for each in head)
-        same_name = bool(found[first]) and loose(names[first]) == loose(names[second])
-        if not (worded or same_name or (parted and alike and found[first])):
+        named = bool(id_names[first] and id_names[second])
+        same = names[first] == names[second] and (named or {first, second} <= opening)
+        if not (worded or same or (parted and named)):
             continue
-        one, other = _labels(frame, first), _labels(frame, second)
+        one, other = (
+            _labels(frame, at).map(without_spelling, na_action="ignore") for at in (first, second)
+        )
         both = one.notna() & other.notna()
-        if (one[both] == other[both]).all():
+        agreeing = (one[both] == other[both]).mean() if both.any() else 1.0
+        if agreeing == 1:
             continue
         one, other = one.dropna(), other.dropna()
         if max(each.nunique() / len(each) for each in (one, other)) < 0.8:
             continue  # classes or units, and no ids
-        shared = len(set(one) & set(other))
-        if 2 * shared >= min(one.nunique(), other.nunique()):
-            return first, second
-        if parted and same_name and len(one) != len(other):
-            return first, second
-    return None
+        shared = 2 * len(set(one) & set(other)) >= min(one.nunique(), other.nunique())
+        if shared and (same or (worded and alike) or (parted and (worded or alike))):
+            return first, second, "join"
+        # Laboratories number the samples anew, and a station may name its neighbour.
+        if (shared and (parted or agreeing < 0.5)) or (parted and same and len(one) != len(other)):
+            return first, second, "refuse"
+        if shared or (parted and same and (named or worded)):
+            doubts.append((first, second, "warn"))
+    return doubts[0] if doubts else None
 
 
 def _refuse_panels(frame: pd.DataFrame, name: str, options: ReadOptions, notes: Notes) -> None:

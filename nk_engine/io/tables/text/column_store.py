@@ -62,9 +62,8 @@ def _as_numbers(text: pa.Array, mark: str) -> np.ndarray | None:
     values = to_numpy(numbers)
     # Digits may be a name: 007, or a barcode that is too long for a float.
     padded = text.filter(pc.starts_with(text, "0"))
-    if matching(padded, "^0[0-9]").any() or (abs(values) >= 2**53).any():
-        return None
-    return values
+    largest = max(-np.fmin.reduce(values), np.fmax.reduce(values))
+    return None if largest >= 2**53 or matching(padded, "^0[0-9]").any() else values
 
 
 def _as_text(numbers: np.ndarray, mark: str) -> pa.Array:

@@ -17,7 +17,7 @@ from nk_engine.io.tables import header as headers
 from nk_engine.io.tables.column_names import axis_of
 from nk_engine.io.tables.header_rows import filled_width, is_numeric
 from nk_engine.io.tables.records import Heading, Records
-from nk_engine.io.tables.sources import Source, opened, read_chunks
+from nk_engine.io.tables.sources import Source, count_lines, opened, read_chunks
 from nk_engine.io.tables.text.column_store import ColumnStore
 from nk_engine.io.tables.text.decoding import in_blocks
 from nk_engine.io.tables.text.dialect import Layout, find_layout, is_wrapped, unwrapped
@@ -96,7 +96,7 @@ def _read(
     header = layout.header
     if not header.names:
         count_strays_above(layout, tally)
-    if header.headings and len(names) > len(header.names):
+    if header.headings and names[1:] == header.names:
         header = header._replace(headings=[Heading(), *header.headings])
     first[0] = b"".join(first[0].split(b"\n", layout.skipped_lines)[layout.skipped_lines :])
     # Targets are written out again, and ids are matched, as they were spelt.
@@ -149,8 +149,8 @@ def _rows(
     for following in chain(blocks, [None]):
         if following is None:
             body = body.rstrip(b"\n")
-        count = body.count(b"\n") + (not body.endswith(b"\n"))
-        if body.strip():
+        count = count_lines(body) + (not body.endswith(b"\n"))
+        if body and not body.isspace():
             columns = split_regular(body, layout, len(names), count)
             if columns is None:
                 columns, lines = from_ragged(body, layout, names, name, tally, keep_short)
@@ -172,25 +172,31 @@ def _names(layout: Layout, is_xyz: bool, name: str, notes: Notes) -> list[str]:
     body = [row for row in layout.rows[layout.header.first_data :][:30] if headers.is_data(row)]
     if max(map(len, [names, *body])) > _MOST_COLUMNS:
         raise InputError(f"{name} has over {_MOST_COLUMNS:,} columns. Give each point its own row.")
+    numbered = _before_remarks(layout, body)
     if not names:
-        return headers.invented_names(_width(layout, body), is_xyz, name, notes)
+        width = numbered + 1 if numbered else Counter(map(filled_width, body)).most_common(1)[0][0]
+        is_xyz |= numbered == 3 and all(is_numeric(row[0]) for row in body)
+        return headers.invented_names(width, is_xyz, name, notes)
     if _has_row_names(layout, body):
         notes.info(f"{name}: the first column has no name and is taken for the names of the rows.")
         return ["row", *names]
-    return names
+    return [*names, ""] if numbered == len(names) else names
 
 
-def _width(layout: Layout, body: list[list[str]]) -> int:
-    """Of a table with no header. Words after the last number are one column."""
-    widths = Counter(map(filled_width, body))
-    rows = [row for row in layout.rows[layout.header.first_data :] if headers.is_data(row)]
-    if layout.separator == WHITESPACE and len(set(map(len, rows))) > 1:
-        ends = Counter(max(at for at, c in enumerate(r) if not at or is_numeric(c)) for r in body)
-        numbered = ends.most_common(1)[0][0] + 1
-        closing = [row[numbered] for row in rows if len(row) > numbered]
-        if closing and not any(is_numeric(cell) or is_blank(cell) for cell in closing):
-            return numbered + 1
-    return widths.most_common(1)[0][0]
+def _before_remarks(layout: Layout, body: list[list[str]]) -> int | None:
+    """How many values a row has, if in some rows words follow the last number."""
+    if layout.separator != WHITESPACE or not body:
+        return None
+    rows = [row for row in layout.rows[layout.header.first_data :] if _is_row(row)]
+    ends = Counter(max(at for at, c in enumerate(r) if not at or is_numeric(c)) for r in body)
+    numbered = ends.most_common(1)[0][0] + 1
+    closing = [row[numbered] for row in rows if len(row) > numbered]
+    worded = closing and not any(is_numeric(c) or (is_blank(c) and c != "#") for c in closing)
+    return numbered if worded and len(set(map(len, rows))) > 1 else None
+
+
+def _is_row(row: list[str]) -> bool:
+    return headers.is_data(row) and not row[0].startswith("#")
 
 
 def _has_row_names(layout: Layout, body: list[list[str]]) -> bool:
@@ -206,14 +212,19 @@ def _has_row_names(layout: Layout, body: list[list[str]]) -> bool:
     # With commas, it could be the second half of a decimal number.
     if layout.separator == "," and not any("." in cell for row in body for cell in row):
         return False
-    numeric = [any(read_cell(c).kind == Kind.NUMBER for c in cells) for cells in zip(*body, strict=True)]
+    numeric = [
+        any(read_cell(c).kind == Kind.NUMBER for c in cells) for cells in zip(*body, strict=True)
+    ]
     if not all(numeric[at] for at in coordinates):
         return all(numeric[at + 1] for at in coordinates)
-    if not all(re.fullmatch(r"[0-9]{1,9}(\.[0-9]{1,3})?", cell) for cell in firsts):
-        return False
-    if layout.first_line.lstrip().startswith('"'):  # R quotes names and text, but no numbers
-        return layout.first_line.count('"') < 2 * len(body[0])
-    counting = all(map(str.isdigit, firsts)) and 1 in np.diff(sorted(map(int, firsts)))
+    # R quotes names and text, but no numbers.
+    if layout.heading.startswith('"') and layout.first_line.startswith('"'):
+        numbered = all(re.fullmatch(r"[0-9]+(\.[0-9]+)?", cell) for cell in firsts)
+        is_id = re.search("(?i)id|name|sample|site|station|well|hole", names[0])
+        return layout.first_line.count('"') < 2 * len(body[0]) and (numbered or not is_id)
+    counting = all(re.fullmatch("[0-9]{1,9}", cell) for cell in firsts) and 1 in np.diff(
+        sorted(map(int, firsts))
+    )
     return counting and 0 in coordinates
 
 

@@ -111,9 +111,9 @@ def _layout_with(separator: str, lines: list[str], options: ReadOptions) -> Layo
         count = len(rows[header.row]) - 1
         if len(rows[above]) == count > 1 and lines[above].count('"') == 2 * count:
             header = Header(rows[above], above, header.row)
-    heading = ""
+    heading = lines[[0, *ends][header.row]] if header.names else ""
     if separator == WHITESPACE and header.names:
-        heading = re.sub("^[#/%!]+", lambda sign: " " * len(sign[0]), lines[header.row])
+        heading = re.sub("^[#/%!]+", lambda sign: " " * len(sign[0]), heading)
         names = _names_with_spaces(header, rows, heading)
         if names != header.names:
             header = header._replace(names=names, headings=())

@@ -96,7 +96,7 @@ def from_ragged(
     tally.add("empty", lines[(used <= 0) & ((lengths > 1) | (not spaced))])
     keep = (used > 0) & ~remark
     rows, lines, lengths, used = rows.filter(pa.array(keep)), lines[keep], lengths[keep], used[keep]
-    long, short = used > width, lengths < filled_width(names)
+    long, short = used > width, lengths < (width if spaced else filled_width(names))
     columns = [column_of(rows, place) for place in range(width)]
     if spaced and (long | short).any():
         every = body.decode().split("\n")
@@ -104,7 +104,7 @@ def from_ragged(
         if (aligned := split_aligned(layout.heading, texts, width)) is not None:
             rows = pa.array(aligned, type=pa.list_(pa.large_string()))
             return [column_of(rows, place) for place in range(width)], lines
-        unsure = _without_closing_text(columns, lengths, long | short)
+        unsure = _without_closing_text(columns, lengths, long | short, not names[-1])
         if unsure.any():
             row = int(np.argmax(unsure))
             raise InputError(
@@ -203,11 +203,11 @@ def _is_word(cells: Cells) -> np.ndarray:
 
 
 def _without_closing_text(
-    columns: list[pa.Array], lengths: np.ndarray, unfit: np.ndarray
+    columns: list[pa.Array], lengths: np.ndarray, unfit: np.ndarray, is_remark: bool
 ) -> np.ndarray:
     """The rows that are not: a value for each column but the last, and then any words or none."""
     *leading, last = (read_cells(text_series(column)) for column in columns)
-    if not leading or leading[-1].mostly_text() or not last.mostly_text():
+    if not leading or leading[-1].mostly_text() or not (is_remark or last.mostly_text()):
         return unfit
     # A gap would draw a word into the numbers, and a space in a name push a number out of them.
     unsure = (lengths < len(leading)) | _is_number(last)

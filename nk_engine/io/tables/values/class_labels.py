@@ -41,6 +41,11 @@ def differing_in_case(labels: np.ndarray) -> list[str]:
     return [label for alike in spellings.values() if len(alike) > 1 for label in alike]
 
 
+def without_spelling(label: str) -> str:
+    """The same for W-01, w1 and W 1."""
+    return " ".join(part.lstrip("0") for part in re.findall(r"[0-9]+|[^\W\d_]+", label.casefold()))
+
+
 def _label(value: object) -> str | None:
     if isinstance(value, float | np.floating) and float(value).is_integer():
         return str(int(value))

@@ -10,6 +10,7 @@ from nk_engine.messages import InputError, Notes
 from nk_engine.wording import counted
 
 _HUGE = 1e20
+_BLOCK = 1 << 16
 _NINES = [
     round(10**digits - 10.0**-places, places) for digits in range(2, 11) for places in range(4)
 ]
@@ -40,8 +41,11 @@ def refuse_undeclared_codes(
     values: np.ndarray, subject: str, describe_row: Callable[[int], str], notes: Notes
 ) -> None:
     """Refuse a customary code that stands apart from the other values."""
-    nearest = _CODES[np.searchsorted(_CODES, values).clip(max=len(_CODES) - 1)]
-    suspect = (nearest == values) | (np.abs(values) >= _HUGE)
+    suspect = (values >= _HUGE) | (values <= -_HUGE)
+    for start in range(0, len(values), _BLOCK):
+        block = values[start : start + _BLOCK]
+        nearest = _CODES[np.searchsorted(_CODES, block).clip(max=len(_CODES) - 1)]
+        suspect[start : start + _BLOCK] |= nearest == block
     if not suspect.any():
         return
     others = values[~suspect & ~np.isnan(values)]

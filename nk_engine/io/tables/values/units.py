@@ -19,7 +19,8 @@ CONCENTRATION = re.compile(_AMOUNT, re.IGNORECASE)
 _WORDS = (
     rf"(?i:{'|'.join(_LENGTHS.values())}|{_AMOUNT}|pct|percent|kg|degrees?|deg ?[cf]|ohm[ .-]?m)"
 )
-_UNIT = re.compile(rf"{UNIT}|{_WORDS}|[^\W\d_]{{1,5}}/[^\W\d_]{{1,3}}[23²³]?")
+_PER = r"[^\W\d_]{1,5}(?:[ .·][^\W\d_]{1,3}[-−⁻][123¹²³])+"
+_UNIT = re.compile(rf"{UNIT}|{_WORDS}|{_PER}|[^\W\d_]{{1,5}}/[^\W\d_]{{1,3}}[23²³]?")
 _BRACKETED = re.compile(r"[(\[]\s*([^()\[\]]*?)\s*[)\]]\s*$")
 ELEMENT = re.compile(
     r"(?:(?:A[glsu]|B[aeir]?|C[adelorsu]?|Dy|E[ru]|Fe?|G[ade]|H[fgo]|I[nr]|K|L[aiu]|M[gno]"
