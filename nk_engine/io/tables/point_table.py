@@ -21,7 +21,6 @@ from nk_engine.io.tables.column_names import (
 from nk_engine.io.tables.records import Heading, Joined, Records
 from nk_engine.io.tables.values.cell_text import Kind, read_cell
 from nk_engine.io.tables.values.class_labels import as_labels, differing_in_case
-from nk_engine.io.tables.values.negative_codes import look_like_limits
 from nk_engine.io.tables.values.nodata_codes import is_code, refuse_undeclared_codes
 from nk_engine.io.tables.values.number_columns import (
     Cells,
@@ -30,7 +29,7 @@ from nk_engine.io.tables.values.number_columns import (
     read_cells,
     settle,
 )
-from nk_engine.io.tables.values.qualifiers import flag_columns, read_flags, read_qualifiers
+from nk_engine.io.tables.values.qualifiers import read_qualifiers
 from nk_engine.io.tables.values.units import as_length, unit_in_name
 from nk_engine.messages import InputError, Notes
 from nk_engine.options.reading import ReadOptions
@@ -46,6 +45,10 @@ _RULE_WORDS = {
     "zero": "set to zero",
     "drop": "left out",
 }
+
+
+Recode = Callable[[np.ndarray, np.ndarray], None]
+"""Changes a column's values and their kinds, before the detection limits are applied."""
 
 
 class Column(NamedTuple):
@@ -235,7 +238,11 @@ class PointTable:
         return values
 
     def read_column(
-        self, name: str, notes: Notes, below_detection: str | None = None, is_value: bool = False
+        self,
+        name: str,
+        notes: Notes,
+        below_detection: str | None = None,
+        recode: Recode | None = None,
     ) -> Column:
         """The numbers, with the reason why each missing one is missing."""
         subject = self.subject(name)
@@ -257,9 +264,8 @@ class PointTable:
         if not np.isnan(self.options.nodata).any():
             measured = np.where(kinds == Kind.NUMBER, values, np.nan) if kinds.any() else values
             refuse_undeclared_codes(measured, subject, lambda at: self.locate(name, at), notes)
-        if is_value:
-            self._apply_flags(name, values, kinds, notes)
-            self._apply_negatives(name, values, kinds, notes)
+        if recode is not None:
+            recode(values, kinds)
         rule = below_detection or self.options.below_detection
         self._apply_limits(name, values, kinds, rule, notes)
         return Column(values, kinds, cells.units)
@@ -290,44 +296,6 @@ class PointTable:
                 f"{subject} holds a word in {counted(len(words), 'row')} ({listed(seen, 5)}; first "
                 f"at {self.locate(name, words[0])}), taken as missing."
                 + (" If 'nd' means not detected, write bdl or <LIMIT instead." if unsure else "")
-            )
-
-    def _apply_flags(self, name: str, values: np.ndarray, kinds: np.ndarray, notes: Notes) -> None:
-        """Databases keep the < of a result in a column of its own."""
-        own, doubtful = flag_columns(self.column(name), list(self.frame.columns))
-        for flag in (*own, *doubtful):
-            if is_typed(self.frame[flag]):
-                continue
-            marks = read_flags(self.frame[flag])
-            rows = np.flatnonzero((marks != Kind.NUMBER) & (kinds == Kind.NUMBER))
-            if not len(rows):
-                continue
-            found = f"qualifies {counted(len(rows), 'row')} (such as {self.cite(flag, rows[0])})"
-            if flag in doubtful:
-                notes.warn(
-                    f"{self.subject(flag)} {found}, but the values are used as they stand. If it "
-                    f"belongs to {quoted(name)}, rename it {quoted(self.column(name) + '_flag')}."
-                )
-                continue
-            notes.info(f"{self.subject(flag)} {found} of {quoted(self.column(name))}.")
-            kinds[rows] = marks[rows]
-            values[kinds == Kind.REJECTED] = np.nan
-
-    def _apply_negatives(
-        self, name: str, values: np.ndarray, kinds: np.ndarray, notes: Notes
-    ) -> None:
-        if self.options.negatives == "keep":
-            return
-        negative = (values < 0) & (kinds == Kind.NUMBER)
-        if self.options.negatives == "below-detection":
-            values[negative], kinds[negative] = -values[negative], Kind.BELOW
-        elif negative.any() and look_like_limits(values, self.column(name), self.unit(name)):
-            codes = pd.unique(values[negative][:1000])
-            notes.warn(
-                f"{self.subject(name)} has {counted(int(negative.sum()), 'negative value')} "
-                f"({listed((f'{code:g}' for code in codes), 4)}), used as they stand. If "
-                f"{codes[0]:g} means <{-codes[0]:g}, pass --negatives below-detection; if they "
-                "are real, --negatives keep; if they mean no value, --nodata."
             )
 
     def _apply_limits(

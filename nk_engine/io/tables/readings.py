@@ -5,12 +5,16 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from nk_engine.io.tables.point_table import Column, PointTable
 from nk_engine.io.tables.values.cell_text import Kind
+from nk_engine.io.tables.values.negative_codes import look_like_limits
+from nk_engine.io.tables.values.number_columns import is_typed
+from nk_engine.io.tables.values.qualifiers import flag_columns, read_flags
 from nk_engine.messages import InputError, Notes
 from nk_engine.options.columns import ERROR_TYPES
-from nk_engine.wording import counted, quoted
+from nk_engine.wording import counted, listed, quoted
 
 _NORMAL_975 = 1.959963984540054
 _LARGEST = 1e100
@@ -37,7 +41,12 @@ def read_readings(
     """Keep the rows with a position and a value, and count the others by reason."""
     if error_type not in ERROR_TYPES:
         raise InputError(f"--error-type is one of {', '.join(ERROR_TYPES)}, not {error_type!r}.")
-    column = table.read_column(value, notes, is_value=True)
+
+    def recode(values: np.ndarray, kinds: np.ndarray) -> None:
+        _apply_flags(table, value, values, kinds, notes)
+        _apply_negatives(table, value, values, kinds, notes)
+
+    column = table.read_column(value, notes, recode=recode)
     unplaced, missing = np.isnan(table.xy[:, 0]), np.isnan(column.values)
     rows = np.flatnonzero(~unplaced & ~missing).astype(np.int64, copy=False)
     if len(rows) < len(table):
@@ -65,6 +74,48 @@ def read_readings(
     if table.column(error) == table.column(value):
         raise InputError(f"--value and --error both name {quoted(value)}. Give two columns.")
     return Readings(rows, values, _error_variance(table, column, error, error_type, rows, notes))
+
+
+def _apply_flags(
+    table: PointTable, name: str, values: np.ndarray, kinds: np.ndarray, notes: Notes
+) -> None:
+    """Databases keep the < of a result in a column of its own."""
+    own, doubtful = flag_columns(table.column(name), list(table.frame.columns))
+    for flag in (*own, *doubtful):
+        if is_typed(table.frame[flag]):
+            continue
+        marks = read_flags(table.frame[flag])
+        rows = np.flatnonzero((marks != Kind.NUMBER) & (kinds == Kind.NUMBER))
+        if not len(rows):
+            continue
+        found = f"qualifies {counted(len(rows), 'row')} (such as {table.cite(flag, rows[0])})"
+        if flag in doubtful:
+            notes.warn(
+                f"{table.subject(flag)} {found}, but the values are used as they stand. If it "
+                f"belongs to {quoted(name)}, rename it {quoted(table.column(name) + '_flag')}."
+            )
+            continue
+        notes.info(f"{table.subject(flag)} {found} of {quoted(table.column(name))}.")
+        kinds[rows] = marks[rows]
+        values[kinds == Kind.REJECTED] = np.nan
+
+
+def _apply_negatives(
+    table: PointTable, name: str, values: np.ndarray, kinds: np.ndarray, notes: Notes
+) -> None:
+    if table.options.negatives == "keep":
+        return
+    negative = (values < 0) & (kinds == Kind.NUMBER)
+    if table.options.negatives == "below-detection":
+        values[negative], kinds[negative] = -values[negative], Kind.BELOW
+    elif negative.any() and look_like_limits(values, table.column(name), table.unit(name)):
+        codes = pd.unique(values[negative][:1000])
+        notes.warn(
+            f"{table.subject(name)} has {counted(int(negative.sum()), 'negative value')} "
+            f"({listed((f'{code:g}' for code in codes), 4)}), used as they stand. If "
+            f"{codes[0]:g} means <{-codes[0]:g}, pass --negatives below-detection; if they "
+            "are real, --negatives keep; if they mean no value, --nodata."
+        )
 
 
 def _refuse_where(

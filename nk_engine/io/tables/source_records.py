@@ -88,7 +88,7 @@ def read_partner(own: Side, options: ReadOptions, notes: Notes) -> Side:
 def _partner_file(text: str, own: Records, options: ReadOptions) -> tuple[Any, str | None]:
     path = Path(os.path.expanduser(text))
     if not path.is_file() and "|" not in text:
-        parts = list(own.parts())
+        parts = own.parts()
         stems = {
             name: part
             for part in parts

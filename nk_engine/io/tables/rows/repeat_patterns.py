@@ -179,7 +179,7 @@ def _campaigns(
             orders = [read_dates(column, day_first) for day_first in (True, False)]
             days = min(orders, key=lambda each: np.isnat(each).sum()).astype("datetime64[D]")
             if len(np.unique(days)) > 1:
-                as_written = not np.array_equal(*orders, equal_nan=True)
+                as_written = not np.array_equal(orders[0], orders[1], equal_nan=True)
                 labels = (
                     labels
                     if as_written

@@ -148,7 +148,7 @@ def _refuse_panels(frame: pd.DataFrame, name: str, options: ReadOptions, notes: 
 
 def _warn_of_lengths(records: Records, gaps: list[int], name: str, notes: Notes) -> None:
     frame = records.frame
-    for cut in gaps[:20]:
+    for cut in gaps[:20] if len(frame) else ():
         filled = [_filled_rows(part) for part in (frame.iloc[:, :cut], frame.iloc[:, cut:])]
         ends = sorted(len(rows) - int(np.argmax(rows[::-1])) for rows in filled)
         if min(cut, frame.shape[1] - cut) > 1 and ends[0] < 0.9 * ends[1]:

@@ -59,7 +59,7 @@ def _read_definitions(text: str, name: str) -> tuple[list[_Field], str, list[str
             f"{name} defines {len(kinds) or 'no'} kinds of data record, and one is needed. "
             "Export the survey as CSV."
         )
-    fields = []
+    fields: list[_Field] = []
     for entry in defined[kinds[0]]:
         parts = _FIELD.fullmatch(entry)
         if parts is None and ":" not in entry and fields:
@@ -73,7 +73,7 @@ def _read_definitions(text: str, name: str) -> tuple[list[_Field], str, list[str
             fields.append(_Field("", int(repeats or width or 1), False, "", ""))
             continue
         null, unit = (
-            found[1].strip() if (found := re.search(rf"(?i)\b{key}\s*=([^,:]*)", rest)) else ""
+            stated[1].strip() if (stated := re.search(rf"(?i)\b{key}\s*=([^,:]*)", rest)) else ""
             for key in ("NULL", "UNITS?")
         )
         title, _, start = title.partition("*")

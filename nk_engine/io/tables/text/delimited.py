@@ -102,7 +102,8 @@ def _read(
     # Targets are written out again, and ids are matched, as they were spelt.
     compact = len(first) > 1 and not are_targets and options.on is None
     rest = chain((first.pop(0) for _ in range(len(first))), blocks)
-    stores, mark, numbers = [ColumnStore(None) for _ in names], None, []
+    stores, mark = [ColumnStore(None) for _ in names], None
+    numbers: list[pd.Index] = []
     for columns, lines in _rows(rest, layout, names, name, tally, are_targets):
         if compact and not numbers:
             mark = mark_of_table(pd.DataFrame(dict(enumerate(map(text_series, columns)))))

@@ -123,7 +123,8 @@ def from_ragged(
     if not short.any():
         return columns, lines
     if layout.separator == "\t":
-        tally.mixed_blanks |= matching(rows.filter(pa.array(short)).flatten(), r"\S\s+\S").any()
+        spaces = matching(rows.filter(pa.array(short)).flatten(), r"\S\s+\S")
+        tally.mixed_blanks |= bool(spaces.any())
     shifted = np.zeros(len(lines), dtype=bool) if keep_short else _shifted(columns, lengths, short)
     tally.add("shifted", lines[shifted])
     tally.add("short", lines[short & ~shifted])
@@ -160,7 +161,7 @@ def _remarks(
             remark[row], stray[row] = True, _is_reading(" ".join(texts), usual)
     tally.add("remark", lines[remark & ~stray])
     tally.add("stray", lines[stray])
-    tally.mixed_blanks |= layout.separator == "\t" and stray.any()
+    tally.mixed_blanks |= layout.separator == "\t" and bool(stray.any())
     return remark
 
 
