@@ -25,7 +25,7 @@ from nk_engine.options.columns import Columns
 from nk_engine.options.declaration import declared, gather
 from nk_engine.options.hiding import ValidationRequest
 from nk_engine.options.model_settings import ModelSettings, Runtime
-from nk_engine.options.outputs import GridRequest, Outputs, SimulationRequest
+from nk_engine.options.outputs import GridRequest, Outputs, SimulationRequest, SiteRequest
 from nk_engine.options.reading import ReadOptions
 from nk_engine.options.signatures import takes
 from nk_engine.options.slices import Slices
@@ -204,6 +204,27 @@ class NestedKriging(ScikitHabits):
         field = self._field
         plan = plan_map(field.survey, request, gather(Slices, options), field.notes)
         return Realizations(field, plan, wanted)
+
+    @takes(SiteRequest, GridRequest, Slices, command="suggest")
+    def suggest(self, count: int, **options: Any) -> GeoDataFrame:
+        """Rank the sites where new readings would improve the map most, on a grid as in `grid`.
+
+        Returns
+        -------
+        GeoDataFrame
+            Points with `rank`, `variance_removed`, `variance_left` and `prediction`.
+
+        Examples
+        --------
+        >>> model.suggest(3, cell=500)["rank"].tolist()
+        [1, 2, 3]
+        """
+        from nk_engine.prediction.next_sites.suggested_sites import suggest_sites
+
+        request, wanted = gather(GridRequest, options), gather(SiteRequest, options, count=count)
+        field = self._field
+        plan = plan_map(field.survey, request, gather(Slices, options), field.notes)
+        return suggest_sites(field, plan.grid, plan.slabs, wanted)
 
     def error_covariance(self, targets: Any) -> Floats:
         """The (n, n) covariance of the prediction errors at point `targets`.

@@ -19,7 +19,6 @@ BLOCKS = {
 @pytest.mark.parametrize("name", BLOCKS)
 def test_a_recipe_runs_and_writes_what_it_names(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("nk_engine.report.page.png", lambda figure: bytes(24))
     Path("out").mkdir()
     code = BLOCKS[name].replace('"sample_layers/', f'"{ROOT.as_posix()}/sample_layers/')
     exec(code, {})

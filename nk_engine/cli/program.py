@@ -18,12 +18,13 @@ from nk_engine.cli.cv import cv
 from nk_engine.cli.grid_command import grid
 from nk_engine.cli.inspect import inspect
 from nk_engine.cli.simulate import simulate
+from nk_engine.cli.suggest import suggest
 from nk_engine.messages import InputError
 from nk_engine.version import VERSION
 
 
 @click.group(
-    commands=[grid, predict, fit, cv, simulate, inspect],
+    commands=[grid, predict, fit, cv, simulate, suggest, inspect],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(VERSION, prog_name="nkrige")

@@ -8,12 +8,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from nk_engine.geo.grid import Grid
+from nk_engine.geo.grid import Grid, round_size
 from nk_engine.messages import InputError, Notes
 from nk_engine.model.field import Field
 from nk_engine.model.survey import Survey
 from nk_engine.options.slices import Slices
-from nk_engine.prediction.grid_plan import round_size
 
 _DEFAULT_LEVELS = 6
 

@@ -16,14 +16,14 @@ from nk_engine.model.survey import Dropped
 from nk_engine.options.outputs import Outputs
 from nk_engine.parallel import one_blas_thread
 from nk_engine.prediction.evaluation import Layers
+from nk_engine.report.drawing.marks import Panel
 from nk_engine.report.field_figures import (
+    chance_panel,
     layer_panel,
-    level_panel,
     map_panels,
     validation_panels,
     variogram_panels,
 )
-from nk_engine.report.figure_sheet import sheet
 from nk_engine.report.further import further_sections
 from nk_engine.report.map_panels import MOST_COLOURED_POINTS, MOST_POINTS
 from nk_engine.report.number_text import number
@@ -61,17 +61,23 @@ _CAPTIONS = {
 
 
 def plot_maps(field: Field, grid: Grid, layers: Layers) -> Figure:
-    return sheet(map_panels(field, grid, layers))
+    return _figure(map_panels(field, grid, layers))
 
 
 def plot_variogram(field: Field) -> Figure:
-    return sheet(variogram_panels(field.pieces[0]))
+    return _figure(variogram_panels(field.pieces[0]))
 
 
 def plot_validation(field: Field, comparison: Comparison, suspect: Booleans) -> Figure:
     rows = np.flatnonzero(suspect)
     worst_first = rows[np.argsort(-np.abs(comparison.z[rows]))]
-    return sheet(validation_panels(field, np.arange(len(suspect)), comparison, worst_first))
+    return _figure(validation_panels(field, np.arange(len(suspect)), comparison, worst_first))
+
+
+def _figure(panels: list[Panel]) -> Figure:
+    from nk_engine.report.drawing.figure_sheet import sheet
+
+    return sheet(panels)
 
 
 def assessed(field: Field, grid: Grid, prediction: Floats) -> Assessment:
@@ -180,16 +186,17 @@ def _maps(field: Field, shown: Shown) -> list[Picture]:
     ]
     others = [each for each in range(len(shown.slabs)) if each != shown.middle]
     for other in others[:: len(others) // (_OTHER_LEVELS + 1) + 1]:
-        panel = level_panel(field, grid, shown.preview["prediction"], other)
+        levels = shown.preview["prediction"]
+        panel = layer_panel(field, grid, levels[other], levels)
         title = shown.slabs[other].label(f"Predicted {name}")
         pictures.append(picture(panel, "The other levels share one scale of colours.", title))
     for level, layer in _first_layers(outputs, "exceedance", outputs.exceed):
         caption = f"The probability that {what} is above {number(level, 12)}."
-        panel = layer_panel(field, grid, preview[layer], probability=True)
+        panel = chance_panel(grid, preview[layer])
         pictures.append(picture(panel, caption, f"Chance of exceeding {number(level, 12)}"))
     for level, layer in _first_layers(outputs, "quantiles", outputs.quantiles):
         caption = f"The chance is {100 * level:g}\u00a0% that {what} is below this."
-        panel = layer_panel(field, grid, preview[layer], probability=False)
+        panel = layer_panel(field, grid, preview[layer])
         pictures.append(picture(panel, caption, f"{100 * level:g}\u00a0% quantile"))
     return pictures
 

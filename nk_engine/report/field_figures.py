@@ -18,7 +18,7 @@ from nk_engine.model.field import Field
 from nk_engine.prediction.evaluation import Layers
 from nk_engine.report import charts
 from nk_engine.report import map_panels as maps
-from nk_engine.report.figure_sheet import Panel, drawable
+from nk_engine.report.drawing.marks import Axis, Panel
 from nk_engine.validation.scores import Comparison
 
 _MOST_CELLS, _VARIOGRAM_POINTS, _MOST_DOTS, _MOST_RINGS = 900, 40_000, 6000, 300
@@ -27,61 +27,51 @@ _COMPASS = ("N–S", "NE–SW", "E–W", "SE–NW")
 
 def map_panels(field: Field, grid: Grid, layers: Layers) -> list[Panel]:
     """The prediction and its standard deviation."""
-    survey, name, skewed = field.survey, _name(field), not field.transform.linear
+    survey, name, skewed = field.survey, short_name(field), not field.transform.linear
     rows = fixed_sample(field.observations, maps.MOST_POINTS)
     xy = reprojection(survey.space.crs, grid.crs)(survey.xy[rows])
     frame = _frame(grid)
     if grid.unit == "degrees":
         xy = np.column_stack([near_longitude(xy[:, 0], np.mean(grid.bounds[::2])), xy[:, 1]])
     few = len(survey) <= maps.MOST_COLOURED_POINTS and survey.third is None
-    lines = _lines(field, grid)
+    lines, uneven = _lines(field, grid), skewed or field.local_uncertainty
+    mean, deviation = _thinned(layers["prediction"]), np.sqrt(_thinned(layers["variance"]))
     return [
         maps.raster_panel(
             "Prediction",
-            name,
             frame,
-            _thinned(layers["prediction"]),
+            mean,
+            maps.colour_bar(mean, name, skewed),
             xy=xy if few else None,
             readings=survey.values[rows],
-            skewed=skewed,
             lines=lines,
         ),
         maps.raster_panel(
             "Uncertainty",
-            f"standard deviation of {name}",
             frame,
-            np.sqrt(_thinned(layers["variance"])),
-            colours="Oranges",
+            deviation,
+            maps.colour_bar(deviation, f"standard deviation of {name}", uneven, "spread"),
             xy=xy if len(survey) <= 2 * maps.MOST_POINTS else None,
-            skewed=skewed,
             lines=lines,
         ),
     ]
 
 
-def layer_panel(field: Field, grid: Grid, cells: Floats, probability: bool) -> Panel:
-    """A quantile, or a probability of exceeding."""
-    if probability:
-        return maps.raster_panel(
-            "", "probability", _frame(grid), cells, colours="magma_r", limits=(0.0, 1.0)
-        )
-    skewed = not field.transform.linear
-    return maps.raster_panel("", _name(field), _frame(grid), cells, skewed=skewed)
+def layer_panel(field: Field, grid: Grid, cells: Floats, scale_of: Floats | None = None) -> Panel:
+    """A quantile or a level. The colours suit `scale_of`, if that is given."""
+    suited = cells if scale_of is None else scale_of
+    bar = maps.colour_bar(suited, short_name(field), not field.transform.linear)
+    return maps.raster_panel("", _frame(grid), cells, bar)
 
 
-def level_panel(field: Field, grid: Grid, levels: Floats, number: int) -> Panel:
-    skewed = not field.transform.linear
-    return maps.raster_panel(
-        "", _name(field), _frame(grid), levels[number], skewed=skewed, scale_of=levels
-    )
+def chance_panel(grid: Grid, cells: Floats) -> Panel:
+    return maps.raster_panel("", _frame(grid), cells, Axis(0.0, 1.0, "probability", ramp="chance"))
 
 
-def roughness_panel(field: Field, grid: Grid, factor: Floats) -> Panel:
+def roughness_panel(grid: Grid, factor: Floats) -> Panel:
     widest = float(np.clip(np.exp(np.nanmax(np.abs(np.log(factor)))), 1.5, 10.0))
-    label = "size of the errors, against one variogram's"
-    return maps.raster_panel(
-        "Rough and quiet ground", label, _frame(grid), factor, colours="PuOr_r", ratio=widest
-    )
+    bar = Axis(1 / widest, widest, "size of the errors, against one variogram's", True, "ratio")
+    return maps.raster_panel("Rough and quiet ground", _frame(grid), factor, bar)
 
 
 def variogram_panels(field: Field) -> list[Panel]:
@@ -166,7 +156,7 @@ def validation_panels(
     frame = maps.frame_around(xy, unit, unit == "degrees")
     return [
         charts.scatter_panel(
-            _name(field),
+            short_name(field),
             observed[shown],
             predicted[shown],
             (observed[ringed], predicted[ringed]),
@@ -179,8 +169,9 @@ def validation_panels(
     ]
 
 
-def _name(field: Field) -> str:
-    return drawable(str(field.survey.columns.value), "value")
+def short_name(field: Field) -> str:
+    name = " ".join(str(field.survey.columns.value).split()) or "value"
+    return name if len(name) <= 26 else name[:25] + "…"
 
 
 def _frame(grid: Grid) -> maps.Frame:

@@ -62,7 +62,7 @@ def _roughness(field: Field, shown: Shown, trial: Trial) -> Section:
         if len(rows)
     ]
     heading = ["Ground", "Typical miss", "Inside the 50\u00a0% range", "Inside the 95\u00a0% range"]
-    panel = roughness_panel(field, shown.grid, _factors(field, shown))
+    panel = roughness_panel(shown.grid, _factors(field, shown))
     caption = "Orange ground is rougher than the survey as a whole, and purple ground quieter."
     return Section("roughness", title, [text], [picture(panel, caption)], [heading, *table])
 

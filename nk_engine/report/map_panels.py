@@ -4,15 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection
-from matplotlib.colors import LogNorm, Normalize
 
 from nk_engine.arrays import Floats
-from nk_engine.report.figure_sheet import INK, Panel, turn_labels
+from nk_engine.report.drawing.marks import INK, Axis, Cells, Dots, Line, Panel, broken_line
 
 # More points than this would hide the prediction that they are drawn on.
 MOST_COLOURED_POINTS = 600
@@ -46,100 +43,61 @@ def frame_around(xy: Floats, unit: str, geographic: bool) -> Frame:
 
 def raster_panel(
     title: str,
-    label: str,
     frame: Frame,
     cells: Floats,
+    bar: Axis,
     *,
-    colours: str = "viridis",
     xy: Floats | None = None,
     readings: Floats | None = None,
-    skewed: bool = False,
-    limits: tuple[float, float] | None = None,
-    ratio: float | None = None,
-    scale_of: Floats | None = None,
     lines: Sequence[Floats] = (),
 ) -> Panel:
-    """Points at `xy` take the colours of their `readings`, or else are dots.
-
-    With a `ratio`, the colours reach that many times above and below 1.
-    """
-
-    def draw(axes: Axes) -> Any:
-        norm = (
-            Normalize(*limits)
-            if limits
-            else colour_scale(cells if scale_of is None else scale_of, skewed)
-        )
-        norm = LogNorm(1.0 / ratio, ratio) if ratio else norm
-        west, south, east, north = frame.bounds
-        image = axes.imshow(
-            cells,
-            cmap=colours,
-            norm=norm,
-            extent=(west, east, south, north),
-            origin="upper",
-            interpolation="nearest",
-        )
-        if xy is not None and readings is not None:
-            size = float(np.clip(3000 / len(xy), 7, 26))
-            shown = np.clip(readings, norm.vmin, norm.vmax)
-            axes.scatter(
-                xy[:, 0], xy[:, 1], size, shown, cmap=colours, norm=norm, ec="white", lw=0.5
-            )
-        elif xy is not None:
-            size = float(np.clip(60 / math.sqrt(len(xy)), 0.7, 3.5))
-            axes.plot(*xy.T, "o", ms=size, mew=0, color=INK)
-        if lines:
-            axes.add_collection(LineCollection(lines, colors="black", linewidths=0.8))
-        _dress(axes, frame)
-        return image
-
-    return Panel(title, draw, frame.shape, label)
+    """Points at `xy` take the colours of their `readings`, or else are dots."""
+    marks: list[Cells | Dots | Line] = [Cells(cells, frame.bounds)]
+    if xy is not None and readings is not None:
+        size = math.sqrt(np.clip(3000 / len(xy), 7, 26))
+        marks.append(Dots(xy[:, 0], xy[:, 1], size, readings, "#fff", 0.5))
+    elif xy is not None:
+        size = float(np.clip(60 / math.sqrt(len(xy)), 0.7, 3.5))
+        marks.append(Dots(xy[:, 0], xy[:, 1], size, INK))
+    if lines:
+        marks.append(broken_line(lines, "#000", 0.8))
+    return Panel(title, *_axes(frame), marks, frame.shape, bar, "#f1f2f4")
 
 
 def misses_panel(frame: Frame, xy: Floats, z: Floats, suspects: Floats) -> Panel:
     """`suspects` holds the positions to ring."""
-
-    def draw(axes: Axes) -> Any:
-        order = np.argsort(np.abs(z))
-        x, y = xy[order].T
-        size = float(np.clip(12_000 / len(z), 5, 30))
-        edge = 0.3 if len(z) <= MOST_COLOURED_POINTS else 0.0
-        dots = axes.scatter(x, y, size, z[order], cmap="RdBu_r", vmin=-3, vmax=3, ec=INK, lw=edge)
-        ring = 10 if len(suspects) <= 30 else 5
-        axes.plot(*suspects.T, "o", ms=ring, mfc="none", mec="black", mew=ring / 10)
-        _dress(axes, frame)
-        axes.set_facecolor("#d9dde1")
-        return dots
-
-    label = "reading less prediction, in standard deviations"
-    return Panel("Where the misses are", draw, frame.shape, label)
+    order, ring = np.argsort(np.abs(z)), 10.0 if len(suspects) <= 30 else 5.0
+    size = math.sqrt(np.clip(12_000 / len(z), 5, 30))
+    edge = 0.3 if len(z) <= MOST_COLOURED_POINTS else 0.0
+    marks = [
+        Dots(xy[order, 0], xy[order, 1], size, z[order], INK, edge),
+        Dots(suspects[:, 0], suspects[:, 1], ring, None, "#000", ring / 10),
+    ]
+    bar = Axis(-3.0, 3.0, "reading less prediction, in standard deviations", ramp="misses")
+    return Panel("Where the misses are", *_axes(frame), marks, frame.shape, bar, "#d9dde1")
 
 
-def colour_scale(cells: Floats, skewed: bool) -> Normalize:
+def colour_bar(cells: Floats, label: str, skewed: bool, ramp: str = "values") -> Axis:
     """Colours that a few extreme cells cannot use up."""
     values = cells[np.isfinite(cells)]
     if not len(values):
-        return Normalize(0.0, 1.0)
+        return Axis(0.0, 1.0, label, ramp=ramp)
     low, high = np.percentile(values[:: len(values) // 100_000 + 1], [0.5, 99.5])
     if high <= low:
         low, high = values.min(), values.max()
     if high - low <= 1e-11 * abs(high):
         margin = 0.01 * abs(high) or 1.0
-        return Normalize(low - margin, high + margin)
-    return LogNorm(low, high) if skewed and 0.0 < 8.0 * low < high else Normalize(low, high)
+        low, high = low - margin, high + margin
+    return Axis(float(low), float(high), label, bool(skewed and 0.0 < 8.0 * low < high), ramp)
 
 
-def _dress(axes: Axes, frame: Frame) -> None:
+def _axes(frame: Frame) -> tuple[Axis, Axis]:
     """True to scale. A very thin map is widened with empty ground, to keep its axes legible."""
     west, south, east, north = frame.bounds
     across = max(east - west, (north - south) * frame.stretch / frame.shape)
     up = across * frame.shape / frame.stretch
-    axes.set_xlim((west + east - across) / 2, (west + east + across) / 2)
-    axes.set_ylim((south + north - up) / 2, (south + north + up) / 2)
-    axes.set_aspect("auto")
-    axes.set_facecolor("#f1f2f4")
-    turn_labels(axes)
     names = ("longitude", "latitude") if frame.geographic else ("east", "north")
-    axes.set_xlabel(f"{names[0]} ({frame.unit})", parse_math=False, fontsize=9, labelpad=2)
-    axes.set_ylabel(f"{names[1]} ({frame.unit})", parse_math=False, fontsize=9)
+    return (
+        Axis((west + east - across) / 2, (west + east + across) / 2, f"{names[0]} ({frame.unit})"),
+        Axis((south + north - up) / 2, (south + north + up) / 2, f"{names[1]} ({frame.unit})"),
+    )

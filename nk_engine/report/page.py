@@ -4,19 +4,20 @@ from __future__ import annotations
 
 import base64
 import re
-import struct
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import cache
 from importlib.resources import files
 from typing import NamedTuple
 
-from jinja2 import Environment, StrictUndefined
+from jinja2 import Environment, StrictUndefined, Template, pass_context
 
 from nk_engine.fitting.fit_result import Candidate
 from nk_engine.kriging.trend_basis import Coefficient
 from nk_engine.messages import Note
 from nk_engine.report import number_text as wording
-from nk_engine.report.figure_sheet import Panel, default_style, png, sheet
+from nk_engine.report.drawing.marks import Panel
+from nk_engine.report.drawing.svg import as_svg
 from nk_engine.report.verdict import judge
 from nk_engine.validation.evidence import Evidence
 from nk_engine.wording import counted
@@ -79,14 +80,18 @@ class Page:
 
 
 def picture(panel: Panel, caption: str, title: str | None = None) -> Picture:
-    """The title goes in the page, whose fonts can show any script."""
-    with default_style():
-        data = png(sheet([panel], titles=False))
-    width, height = struct.unpack(">II", data[16:24])
-    return Picture(title or panel.title, caption, base64.b64encode(data).decode(), width, height)
+    drawn, width, height = as_svg(panel)
+    data = base64.b64encode(drawn.encode()).decode()
+    return Picture(title or panel.title, caption, data, round(2 * width), round(2 * height))
 
 
 def render(page: Page) -> str:
+    hosted = hasattr(page.wording, "hosted")
+    return _template().render(page=page, hosted=hosted, verdict=judge(page.evidence))
+
+
+@cache
+def _template() -> Template:
     environment = Environment(
         autoescape=True,
         undefined=StrictUndefined,
@@ -96,11 +101,10 @@ def render(page: Page) -> str:
     )
     for word in (wording.number, wording.percent, wording.beside, counted):
         environment.filters[word.__name__] = word
-    environment.filters |= {"around_flags": _FLAG.split, "worded": page.wording}
+    environment.filters["around_flags"] = _FLAG.split
+    environment.filters["worded"] = pass_context(lambda known, text: known["page"].wording(text))
     source = files(__package__).joinpath("templates/report.html").read_text(encoding="utf-8")
-    return environment.from_string(source).render(
-        page=page, hosted=hasattr(page.wording, "hosted"), verdict=judge(page.evidence)
-    )
+    return environment.from_string(source)
 
 
 def _writable(value: object) -> object:

@@ -13,11 +13,6 @@ from nk_engine.results.repeat_command import for_cmd
 from tests import scenes
 
 
-@pytest.fixture(autouse=True)
-def undrawn(monkeypatch):
-    monkeypatch.setattr("nk_engine.report.page.png", lambda figure: bytes(24))
-
-
 @pytest.fixture
 def typo(tmp_path):
     points = scenes.survey().assign(clean=lambda f: f.z, text="a")

@@ -75,8 +75,7 @@ def test_a_column_serves_for_points_but_not_for_a_grid():
 
 
 @pytest.mark.parametrize(("edge", "words"), [(400, "The boundaries help"), (None, "boundaries do")])
-def test_the_report_says_whether_the_boundary_helps(edge, words, tmp_path, monkeypatch):
-    monkeypatch.setattr("nk_engine.report.page.png", lambda figure: bytes(24))
+def test_the_report_says_whether_the_boundary_helps(edge, words, tmp_path):
     points, units = POINTS, UNITS
     if edge is None:
         points = scenes.survey(160)

@@ -3,6 +3,7 @@ import io
 import subprocess
 import sys
 from html.parser import HTMLParser
+from xml.etree.ElementTree import fromstring
 
 import matplotlib
 import numpy as np
@@ -12,6 +13,10 @@ from matplotlib.image import imread
 
 from nk_engine import NestedKriging, Variogram
 from nk_engine.report import assembly as reporting
+from nk_engine.report import map_panels
+from nk_engine.report.drawing.marks import Axis
+from nk_engine.report.drawing.svg import as_svg
+from nk_engine.report.drawing.ticks import ticks
 from nk_engine.validation import checks
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore::nk_engine.KrigingWarning")
@@ -62,32 +67,17 @@ def report(tmp_path):
     return make
 
 
-@pytest.fixture
-def undrawn(monkeypatch):
-    """Skips the drawing, which is most of a report's time."""
-    monkeypatch.setattr(
-        reporting, "picture", lambda panel, caption, title="": reporting.Picture("", "", "", 1, 1)
-    )
-
-
-@pytest.fixture
-def unrendered(monkeypatch):
-    """Builds every figure, but leaves out turning it into pixels."""
-    monkeypatch.setattr("nk_engine.report.page.png", lambda figure: bytes(24))
-
-
 def test_a_report_is_whole_and_self_contained_and_keeps_text_as_text(report):
     name, rock = "<script>$\\frac$ 線量", "<img src=x onerror=alert(1)>\x07"
     frame = scattered(120).rename(columns={"z": name})
     frame[rock] = frame.x / 1000
     model = NestedKriging(progress=False).fit(frame, name, crs="none", covariates=[rock])
-    with matplotlib.rc_context({"figure.facecolor": "black", "text.usetex": True}):
-        page = report(model, exceed=20.5, quantiles=0.9)
-        assert matplotlib.rcParams["figure.facecolor"] == "black"
-    assert len(page.pictures) == 9
-    for source in page.pictures:
-        pixels = imread(io.BytesIO(base64.b64decode(source.removeprefix("data:image/png;base64,"))))
-        assert pixels[0, 0].min() == 1.0 and pixels.std() > 0.05
+    page = report(model, exceed=20.5, quantiles=0.9)
+    assert len(page.pictures) >= 9
+    drawn = [base64.b64decode(each.partition(",")[2]).decode() for each in page.pictures]
+    tags = {node.tag.split("}")[1] for each in drawn for node in fromstring(each).iter()}
+    assert tags == {"svg", "g", "rect", "path", "text", "image", "circle"}
+    assert name in "".join(fromstring(drawn[0]).itertext())
     ids = {f"#{a['id']}" for _, a in page.tags if "id" in a}
     assert {a["href"] for _, a in page.tags if "href" in a} <= ids | {"data:,"}
     assert "script" not in dict(page.tags) and "url(" not in page.text and "\x07" not in page.text
@@ -97,23 +87,23 @@ def test_a_report_is_whole_and_self_contained_and_keeps_text_as_text(report):
     assert f"{model.cross_validate().rmse:.3g}" in page.text
 
 
-def test_a_sound_survey_passes(report, undrawn):
+def test_a_sound_survey_passes(report):
     assert report(fitted(scattered(300))).level == "good"
 
 
-def test_noise_fails(report, undrawn):
+def test_noise_fails(report):
     frame = scattered(200).assign(z=np.random.default_rng(2).normal(size=200))
     page = report(NestedKriging(progress=False).fit(frame, "z", crs="none"))
     assert page.level == "bad" and "no better than the average" in page.text
 
 
 @pytest.mark.parametrize(("factor", "words"), [(0.1, "is too small"), (10, "is too large")])
-def test_wrong_variances_are_called_out(report, undrawn, factor, words):
+def test_wrong_variances_are_called_out(report, factor, words):
     assert words in report(fitted(scattered(200), {"sill": factor, "nugget": factor / 100})).text
 
 
 @pytest.mark.parametrize("step", [20, 4])
-def test_leave_one_out_is_not_allowed_to_flatter_lines(report, undrawn, step):
+def test_leave_one_out_is_not_allowed_to_flatter_lines(report, step):
     xy = np.mgrid[0:1000:step, 0:1001:250].reshape(2, -1).T * 1.0
     page = report(fitted(survey(xy)), 25)
     assert page.level == "caution" and "Across gaps" in page.text
@@ -121,19 +111,19 @@ def test_leave_one_out_is_not_allowed_to_flatter_lines(report, undrawn, step):
     assert "too small" not in page.text
 
 
-def test_a_map_far_beyond_the_points_fails(report, undrawn):
+def test_a_map_far_beyond_the_points_fails(report):
     page = report(fitted(scattered(100)), 200, bounds=(-2000, -2000, 3000, 3000))
     assert page.level == "bad" and "Most of the map is far" in page.text
 
 
-def test_a_short_range_is_no_fault_where_the_trend_does_the_work(report, undrawn):
+def test_a_short_range_is_no_fault_where_the_trend_does_the_work(report):
     frame = survey(np.random.default_rng(0).uniform(0, 1000, (200, 2)), lengthscale=2.0)
     model = fitted(frame.assign(z=frame.z + frame.x / 50), {"lengthscale": 2.0}, trend="linear")
     assert report(model).level == "good"
 
 
 @pytest.mark.parametrize("sampled", [False, True])
-def test_a_spike_is_listed(report, undrawn, monkeypatch, sampled):
+def test_a_spike_is_listed(report, monkeypatch, sampled):
     if sampled:
         monkeypatch.setattr(checks, "_ALL_READINGS", 100)
         monkeypatch.setattr(checks, "_SAMPLE", 150)
@@ -145,7 +135,7 @@ def test_a_spike_is_listed(report, undrawn, monkeypatch, sampled):
 
 
 @pytest.mark.parametrize("count", [1, 2, 3])
-def test_a_few_points_give_a_map_that_could_not_be_checked(report, unrendered, count):
+def test_a_few_points_give_a_map_that_could_not_be_checked(report, count):
     page = report(fitted(scattered(count)))
     assert "could not be checked" in page.text and len(page.pictures) >= 3
 
@@ -165,11 +155,11 @@ def test_the_globe_with_a_transform(report):
 
 
 @pytest.mark.parametrize("method", ["tiled", "pointwise", "poe", "spv"])
-def test_any_method_is_checked(report, undrawn, method):
+def test_any_method_is_checked(report, method):
     assert "Typical miss (RMSE)" in report(fitted(scattered(60), method=method)).text
 
 
-def test_a_fault_in_the_report_costs_no_raster(tmp_path, undrawn, monkeypatch):
+def test_a_fault_in_the_report_costs_no_raster(tmp_path, monkeypatch):
     monkeypatch.setattr(reporting, "assess", lambda *given: 1 / 0)
     paths = fitted(scattered(30)).grid(100).save(tmp_path)
     page = Report(paths["report"])
@@ -197,10 +187,40 @@ def test_figures_for_python_show_the_data_and_save(tmp_path):
     assert model.cross_validate().plot()._repr_png_().startswith(b"\x89PNG")
 
 
-def test_drawing_leaves_pyplot_alone():
+def test_a_picture_has_each_cell_in_its_place_and_colour():
+    cells = np.array([[0.0, np.nan], [5.0, 10.0]])
+    frame, bar = map_panels.Frame((0, 0, 2, 2), "m"), Axis(0.0, 10.0, "z")
+    panel = map_panels.raster_panel(
+        "", frame, cells, bar, xy=np.array([[0.5, 1.5]]), readings=cells[1, 1:]
+    )
+    picture = fromstring(as_svg(panel)[0])
+    image, dot = picture.find(".//{*}image"), picture.find(".//{*}circle")
+    pixels = imread(io.BytesIO(base64.b64decode(image.get("href").partition(",")[2])))
+    expected = matplotlib.colormaps["viridis"](cells / 10)
+    np.testing.assert_allclose(pixels, expected, atol=0.01)
+    side = float(image.get("width"))
+    assert [float(dot.get(each)) for each in ("cx", "cy")] == pytest.approx([side / 4] * 2, abs=0.1)
+    assert dot.get("fill") == "#fde725"
+
+
+@pytest.mark.parametrize(
+    ("axis", "expected"),
+    [
+        (Axis(-0.31, 0.22, ""), ["−0.3", "−0.2", "−0.1", "0", "0.1", "0.2"]),
+        (Axis(5_019_500, 5_026_400, ""), ["5,020,000", "5,022,000", "5,024,000", "5,026,000"]),
+        (Axis(3, 90, "", log=True), ["5", "10", "20", "50"]),
+        (Axis(0, 3, "", whole=True), ["0", "1", "2", "3"]),
+    ],
+)
+def test_ticks_are_round_and_written_in_full(axis, expected):
+    assert list(ticks(axis, 3.88).values()) == expected
+
+
+def test_the_report_needs_no_matplotlib_and_figures_no_pyplot():
     program = (
-        "import sys; from nk_engine.report import charts, page; import numpy\n"
-        "page.picture(charts.histogram_panel(numpy.zeros(3)), '')\n"
+        "import sys, numpy; from nk_engine.report import assembly, charts, page\n"
+        "panel = charts.histogram_panel(numpy.zeros(3)); page.picture(panel, '')\n"
+        "assert 'matplotlib' not in sys.modules; assembly._figure([panel])\n"
         "sys.exit('matplotlib.pyplot' in sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", program]).returncode == 0
