@@ -91,10 +91,10 @@ class Grid(EngineAlgorithm):
                 files.claim(OPTIONS[name], path)
         (outcome,) = run.map_each(_words(choices, files))
         paths, suspects = _publish(run, files, outcome, even_no_suspects=True)
+        level, words = _tell_verdict(run, outcome)
         number = free_number(outcome.value, self.layer_names)
         if any(map(context.willLoadLayerOnCompletion, paths.values())):
-            self.products = map_products(outcome.value, paths, choices, number)
-        level, words = _tell_verdict(run, outcome)
+            self.products = map_products(outcome.value, paths, choices, number, words)
         return {**paths, "VERDICT": level, "FINDINGS": words, "SUSPECTS": suspects}
 
 
@@ -123,7 +123,8 @@ class Grids(EngineAlgorithm):
         choices, folder = run.choices, Path(self.destination(out.FOLDER, parameters, context, True))
         contours = "WITH_CONTOURS" in choices or "CONTOUR_INTERVAL" in choices
         wanted = [name for name in _possible(choices) if contours or name != "CONTOURS"]
-        claims, taken = {}, set()
+        claims: dict[str, tuple[int, ResultFiles]] = {}
+        taken: set[str] = set()
         for value in choices.values:
             number, paths = free_paths(folder, value, self.layer_names, taken)
             claims[value] = (number, ResultFiles(run))
@@ -152,8 +153,8 @@ class Grids(EngineAlgorithm):
             run.feedback.reportError(_failure(outcome), False)
             return entry
         paths, suspects = _publish(run, files, outcome, even_no_suspects=False)
-        self.products += map_products(outcome.value, paths, run.choices, number)
-        _tell_verdict(run, outcome)
+        _, words = _tell_verdict(run, outcome)
+        self.products += map_products(outcome.value, paths, run.choices, number, words)
         return {**entry, **_verdict(outcome), "suspects": suspects, "files": paths}
 
 

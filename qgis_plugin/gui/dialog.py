@@ -79,7 +79,7 @@ class KrigingDialog(WorkingWindow):
         self._start("grids", lambda: requests.for_maps(self), partial(self._use_maps, None))
 
     def _leave_out(self) -> None:
-        made, left_out = self.outcome.current, self.data.left_out
+        made, left_out = self.outcome.chosen(), self.data.left_out
         ticked = [each for each in self.outcome.suspects.ticked() if each in made.suspects]
         left_out.add(made.value, {each: made.suspects[each] for each in ticked})
         given = follow_up.map_again(made, left_out.parameter(self._points, [made.value]))
@@ -123,7 +123,7 @@ class KrigingDialog(WorkingWindow):
         self.pages.setTabEnabled(1, False)
 
     def _suggest_sites(self) -> None:
-        made, count = self.outcome.current, self.outcome.count.value()
+        made, count = self.outcome.chosen(), self.outcome.count.value()
         given = follow_up.next_sites(made, count, self.outcome.raster().crs().isValid())
 
         def use(job: Job, outputs: dict[str, Any]) -> Messages:
@@ -137,7 +137,7 @@ class KrigingDialog(WorkingWindow):
         self._start("suggest", lambda: given, use)
 
     def _print(self) -> None:
-        self._iface.openLayoutDesigner(print_layout(self.outcome.current, self.outcome.raster()))
+        self._iface.openLayoutDesigner(print_layout(self.outcome.chosen(), self.outcome.raster()))
 
     def _add_samples(self) -> None:
         try:
@@ -146,7 +146,7 @@ class KrigingDialog(WorkingWindow):
             self._say([("error", str(problem))])
 
     def _open_report(self) -> None:
-        QDesktopServices.openUrl(QUrl.fromLocalFile(self.outcome.current.files["REPORT"]))
+        QDesktopServices.openUrl(QUrl.fromLocalFile(self.outcome.chosen().files["REPORT"]))
 
     def _open_help(self) -> None:
         page = location.manual()

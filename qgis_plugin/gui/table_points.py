@@ -46,7 +46,8 @@ class TablePoints(QDialog):
     def __init__(self, parent: Any, folder: Path) -> None:
         super().__init__(parent)
         self.setWindowTitle(tr("Make points from a table"))
-        self._folder, self.made, self.remark = folder, None, ""
+        self._folder, self.remark = folder, ""
+        self.made: Any = None
         self.table = LayerBox(QgsMapLayerProxyModel.Filter.NoGeometry)
         self.east, self.north, self.crs = field_box(), field_box(), QgsProjectionSelectionWidget()
         self.crs.setOptionVisible(QgsProjectionSelectionWidget.CrsOption.CrsNotSet, True)

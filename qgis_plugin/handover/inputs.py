@@ -61,7 +61,8 @@ class Inputs:
         for name in sorted(self._exported, key=len, reverse=True):
             label = f"“{escape(self._exported[name])}”"
             for form in (str(self._folder / name), f"./{name}", name):
-                message = re.sub(f"('|&#39;|){re.escape(form)}\\1", lambda _, to=label: to, message)
+                for quote in ("'", "&#39;", ""):
+                    message = message.replace(f"{quote}{form}{quote}", label)
         return message
 
     def _needed(self, layer: Snapshot) -> list[str]:

@@ -44,6 +44,7 @@ class Product(NamedTuple):
     shown: bool
     look: Look | None = None
     levels: tuple[str, ...] = ()
+    verdict: str = ""
 
 
 def names_are_free(value: str, number: int, taken: set[str]) -> bool:
@@ -55,7 +56,9 @@ def free_number(value: str, taken: set[str]) -> int:
     return next(each for each in itertools.count(1) if names_are_free(value, each, taken))
 
 
-def map_products(value: str, paths: dict[str, str], choices: Any, number: int) -> list[Product]:
+def map_products(
+    value: str, paths: dict[str, str], choices: Any, number: int, verdict: str
+) -> list[Product]:
     """`paths` holds the published files by role. This reads them, so it is not for the GUI."""
     products, deep = [], any(name in choices for name in _VERTICAL)
     for role in (each for each in _NAMES if each in paths):
@@ -64,7 +67,7 @@ def map_products(value: str, paths: dict[str, str], choices: Any, number: int) -
         numbers = _listed(choices[_NUMBERS[role]], deep) if role in _NUMBERS else ""
         name = numbered(_NAMES[role].format(value=value, numbers=numbers), number)
         shown = role == "PREDICTION" or role in _VECTORS
-        products.append(Product(role, value, paths[role], name, shown, look, levels))
+        products.append(Product(role, value, paths[role], name, shown, look, levels, verdict))
     return products
 
 
@@ -109,6 +112,9 @@ def _opened(product: Product) -> Any:
 def _style(layer: Any, product: Product, band: int) -> None:
     layer.setName(product.levels[band - 1] if product.levels else product.name)
     layer.setCustomProperty(RESULT, product.role)
+    about = layer.metadata()
+    about.setAbstract(product.verdict)  # So that it stays with the map in a saved project.
+    layer.setMetadata(about)
     if product.look is not None:
         apply_look(layer, product.look, band)
     else:

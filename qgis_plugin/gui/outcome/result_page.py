@@ -82,6 +82,10 @@ class ResultPage(QWidget):
         index = self.values.currentIndex()
         return self.maps[index] if 0 <= index < len(self.maps) else None
 
+    def chosen(self) -> MadeMap:
+        """For the buttons, which work only while a map is on show."""
+        return self.maps[self.values.currentIndex()]
+
     def raster(self) -> Any:
         return QgsProject.instance().mapLayer(self.shown.currentData() or "")
 

@@ -20,6 +20,7 @@ from support import (
     same_maps,
     scratch,
     survey,
+    with_a_typo,
     write_csv,
 )
 
@@ -160,3 +161,35 @@ def check_a_local_grid_that_qgis_took_for_degrees(folder):
     has(refusal("inspect", INPUT=points, VALUE="zinc"), "“mine”", "Local grid")
     results = run("grid", log, INPUT=points, VALUE="zinc", LOCAL_GRID=True, **HELD)
     assert not gdal.Open(results["PREDICTION"]).GetProjection() and not log.warnings, log.warnings
+
+
+def check_features_are_cited_by_the_ids_that_qgis_shows(folder):
+    """A shapefile counts from 0, an unsaved feature is negative, and a GeoPackage has gaps."""
+    rows = with_a_typo()
+    rows.insert(0, rows.pop(20))
+    shapefile = saved(survey(rows), folder / "soil.shp")
+    edited = saved(survey(rows[1:]), folder / "edited.gpkg")
+    edited.startEditing()
+    slip = core.QgsFeature(edited.fields())
+    slip.setGeometry(shapefile.getFeature(0).geometry())
+    slip["zinc"] = rows[0][2]
+    assert edited.addFeature(slip)
+    (unsaved,) = edited.editBuffer().addedFeatures()
+    plain = saved(survey(with_a_typo()), folder / "plain.gpkg")
+    plain.dataProvider().deleteFeatures([1, 2, 3])
+    assert handed_over(plain) is not None and unsaved < 0
+    given = {"VALUE": "zinc", "TRANSFORM": 1, "SUSPECT_READINGS": 1, **HELD}
+    given |= {"SILL": 1.0, "RANGE": 800.0, "NUGGET": 0.05}
+    for layer, expected in ((shapefile, 0), (edited, unsaved), (plain, 21)):
+        log, path = Log(), str(folder / f"suspects{expected}.gpkg")
+        run("grid", log, INPUT=layer, SUSPECT_POINTS=path, **given)
+        worst = next(core.QgsVectorLayer(path).getFeatures())
+        assert (worst["feature"], worst["dropped"], worst["zinc"]) == (expected, True, rows[0][2])
+        has(" ".join(log.warnings), f"feature id {expected}")
+        facts = run("inspect", INPUT=layer, VALUE="zinc", LEAVE_OUT=str(expected))
+        assert facts["MAXIMUM"] < rows[0][2] / 10
+    residuals = run("cv", INPUT=edited, OUTPUT="memory:", **{**given, "SUSPECT_READINGS": 0})
+    assert [each["observed"] == each["zinc"] for each in residuals["OUTPUT"].getFeatures()] == [
+        True
+    ] * 90
+    edited.rollBack()

@@ -62,6 +62,7 @@ def check_a_typo_is_found_left_out_and_mapped_again(folder):
     page, first = dialog.outcome, dialog.outcome.current
     assert page.isVisible() and first.level != "good"
     has(page.headline.text(), first.headline)
+    has(first.layer("PREDICTION").metadata().abstract(), first.headline)
     has(page.findings.toPlainText(), "surroundings")
     row = page.suspects.table.topLevelItem(0)
     assert [row.text(0), row.text(1), page.suspects.ticked()] == [str(TYPO), "S-20", [TYPO]]

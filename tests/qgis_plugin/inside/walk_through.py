@@ -4,7 +4,6 @@ QGIS runs this with --code. WALK_ZIP names the zip, and WALK_FOLDER receives the
 `outcome.txt`, which is empty if all went well.
 """
 
-import inspect
 import os
 import time
 import traceback
@@ -25,7 +24,8 @@ from qgis.PyQt.QtTest import QTest
 from qgis.PyQt.QtWidgets import QDockWidget, QMessageBox, QTextEdit, QToolBar
 
 FOLDER = Path(os.environ["WALK_FOLDER"])
-SAMPLES = Path(inspect.getfile(lambda: 0)).resolve().parents[3] / "sample_layers"
+# QGIS runs this text without a __file__.
+SAMPLES = Path(QgsApplication.arguments()[-1]).resolve().parents[3] / "sample_layers"
 TYPO = 2450
 iface = qgis.utils.iface
 errors = []
