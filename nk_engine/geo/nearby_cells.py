@@ -98,9 +98,9 @@ def _count(grid: Grid, near: NearbyCells) -> tuple[int, int]:
     kept = total = 0
     for block in grid.blocks(512):
         inside = grid.kept(block)
-        kept += np.count_nonzero(inside & near.kept(grid, block))
-        total += np.count_nonzero(inside)
-    return int(kept), int(total)
+        kept += int(np.count_nonzero(inside & near.kept(grid, block)))
+        total += int(np.count_nonzero(inside))
+    return kept, total
 
 
 def _cell_diagonal(grid: Grid, space: Space) -> float:

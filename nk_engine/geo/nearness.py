@@ -51,7 +51,7 @@ class Nearness:
     def distances(self, coords: Floats, farthest: float) -> Floats:
         """To the nearest reading, but never under half the distance; inf beyond `farthest`."""
         found = np.full(len(coords), np.inf)
-        sought = np.isfinite(coords).all(axis=1)
+        sought = np.isfinite(coords.sum(axis=1))
         if self._occupied is not None:
             steps = (coords - self._low) / self._side
             rows = np.flatnonzero(((steps >= 0) & (steps < self._counts)).all(axis=1))

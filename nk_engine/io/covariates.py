@@ -13,7 +13,6 @@ from nk_engine.arrays import Floats, Integers
 from nk_engine.geo.polygon_finder import PolygonFinder
 from nk_engine.geo.space import check_same_ground
 from nk_engine.io.addresses import address_of
-from nk_engine.io.addresses import source_path as source_path
 from nk_engine.io.rasters import RasterSource
 from nk_engine.io.tables import (
     PointTable,

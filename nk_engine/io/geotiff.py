@@ -107,7 +107,7 @@ def geotiff_writer(
             draft = Path(stack.enter_context(TemporaryDirectory(dir=path.parent))) / "draft.tif"
             size = grid.cells * len(bands) * np.dtype(dtype).itemsize
             packing = {"compress": "zstd", "zstd_level": 1} if size > _PLAIN_DRAFT_BYTES else {}
-        create = partial(_created, count=len(bands), dtype=dtype, **packing)
+        create: Any = partial(_created, count=len(bands), dtype=dtype, **packing)
         try:
             with create(draft, grid) as raster:
                 raster.descriptions = tuple(bands)

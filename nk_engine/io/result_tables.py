@@ -153,12 +153,12 @@ def write_table(frame: GeoDataFrame, path: Path | str, notes: Notes) -> None:
             elif suffix in (".csv", ".tsv"):
                 write_delimited(_flattened(frame, notes), target, notes)
             elif suffix == ".parquet":
-                _storable(frame).to_parquet(target, index=False)
+                _storable(frame, rich=False).to_parquet(target, index=False)
             elif suffix == ".gpx":
                 write_waypoints(frame, target, notes)
             else:
                 with writable_by_pyogrio(target) as writable:
-                    _write_layer(_storable(frame), writable, _key(frame), notes)
+                    _write_layer(frame, writable, notes)
     except (OSError, RuntimeError) as error:  # GDAL's errors are RuntimeErrors
         raise InputError(
             f"{path.name} cannot be written: {reason(error)}. Check that the disk has room, "
@@ -192,17 +192,29 @@ def _flattened(frame: GeoDataFrame, notes: Notes) -> pd.DataFrame:
     return flat
 
 
-def _storable(frame: GeoDataFrame) -> GeoDataFrame:
-    """With one type in each column, as GIS formats demand."""
+def _storable(frame: GeoDataFrame, rich: bool) -> GeoDataFrame:
+    """With one type in each column, as GIS formats demand. A `rich` one has dates and bytes."""
     frame = frame.copy()
     frame.attrs = {}
     for name, column in frame.items():
         if name == frame.geometry.name:
             continue
-        mixed = column.dtype == object and pd.api.types.infer_dtype(column) != "string"
-        if mixed or column.dtype.name == "geometry" or column.dtype.kind in "mc":
+        kind = pd.api.types.infer_dtype(column) if column.dtype == object else "string"
+        if rich and (kind == "date" or _holds_days(column)):
+            frame[name] = column.astype(pd.ArrowDtype(pa.date32()))
+        elif rich and kind == "bytes":
+            frame[name] = column.astype(pd.ArrowDtype(pa.binary()))
+        elif kind != "string" or column.dtype.name == "geometry" or column.dtype.kind in "mc":
             frame[name] = pd.Series(column, dtype=object).map(str, na_action="ignore")
     return frame.rename(columns=str)
+
+
+def _holds_days(column: pd.Series) -> bool:
+    """A layer's dates are read as midnights."""
+    if not pd.api.types.is_datetime64_dtype(column.dtype):
+        return False
+    known = column.dropna()
+    return len(known) > 0 and bool((known == known.dt.normalize()).all())
 
 
 def _key(frame: GeoDataFrame) -> str | None:
@@ -213,11 +225,14 @@ def _key(frame: GeoDataFrame) -> str | None:
     return name if frame[name].is_unique and frame[name].is_monotonic_increasing else None
 
 
-def _write_layer(frame: GeoDataFrame, target: Path, key: str | None, notes: Notes) -> None:
+def _write_layer(frame: GeoDataFrame, target: Path, notes: Notes) -> None:
     import pyogrio
 
     driver = _DRIVERS[target.suffix.lower()]
-    frame = _with_field_names(frame, driver, notes)
+    key, rich = _key(frame), driver == "GPKG" and pyogrio.__gdal_version__ >= (3, 8)
+    frame = _with_field_names(_storable(frame, rich), driver, notes)
+    # Only by way of Arrow does pyogrio write dates and bytes as such.
+    by_arrow = rich and any(isinstance(each, pd.ArrowDtype) for each in frame.dtypes)
     options = {}
     if driver == "FlatGeobuf":
         options["SPATIAL_INDEX"] = "NO"  # the index would reorder the rows
@@ -236,7 +251,12 @@ def _write_layer(frame: GeoDataFrame, target: Path, key: str | None, notes: Note
         # The GDAL of older QGIS releases warns about any later GeoPackage.
         version = {"VERSION": "1.2"} if driver == "GPKG" else None
         pyogrio.write_dataframe(
-            frame, target, driver=driver, dataset_options=version, layer_options=options
+            frame,
+            target,
+            driver=driver,
+            dataset_options=version,
+            layer_options=options,
+            use_arrow=by_arrow,
         )
         written = pyogrio.read_info(target, force_feature_count=True)["features"]
     if written != len(frame):

@@ -1,4 +1,5 @@
 import csv
+import datetime
 import sqlite3
 from contextlib import closing
 
@@ -145,9 +146,14 @@ def test_ids_types_and_heights_of_a_geopackage_survive(tmp_path, key, shape):
         "weight": np.array([0.5, np.nan, 1.5, 2.5], dtype="float32"),
         "name": ["a", None, "007", ""],
     }
+    if key == "fid":
+        fields["sampled"] = [datetime.date(2020, 1, day) for day in (1, 2, 3)] + [None]
+        fields["photo"] = [b"\x00\xff", None, b"a", b"b"]
     crs = "EPSG:25832+5783"
     source, result = tmp_path / "in.gpkg", tmp_path / "out.gpkg"
-    geopandas.GeoDataFrame(fields, geometry=[shape] * 4, crs=crs).to_file(source, FID=key)
+    geopandas.GeoDataFrame(fields, geometry=[shape] * 4, crs=crs).to_file(
+        source, FID=key, use_arrow=key == "fid"
+    )
     notes = Notes()
     table = read_polygons(source, notes) if shape.area else read_table(source, ReadOptions(), notes)
     frame = to_geodataframe(table, {"prediction": np.arange(4.0)}, notes)

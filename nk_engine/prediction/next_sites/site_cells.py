@@ -41,7 +41,7 @@ class Nodes(NamedTuple):
     own_share: Floats
 
     def take(self, rows: Integers) -> Nodes:
-        return Nodes(*(each[rows] for each in self))
+        return Nodes._make(each[rows] for each in self)
 
 
 class ErrorReach:
@@ -115,4 +115,4 @@ def pooled(cells: Cells, side: int, places: Floats, reach: ErrorReach) -> Nodes:
     spread = sum(np.bincount(square, (axis - axis[cell][square]) ** 2) for axis in places.T)
     own_share = reach.share_of_disc(np.sqrt(2.0 * spread / sizes), cells.plain[cell])
     loss, variance = (np.bincount(square, each) for each in (cells.loss, cells.variance))
-    return Nodes(cell, loss, variance, own_share)
+    return Nodes._make((cell, loss, variance, own_share))

@@ -165,7 +165,7 @@ class WindowSearch:
             return 0.0
         sites = sites[apart < 1.5 * window.radius]
         nothing = np.zeros(len(sites))
-        every = Nodes(*map(np.append, Nodes(sites, nothing, nothing, nothing), nodes))
+        every = Nodes._make(map(np.append, (sites, nothing, nothing, nothing), nodes))
         readable = np.append(sites, core)
         allowed = cells.allowed[readable] & ~np.isin(readable, sites)
         errors = self._covariance(every.cell, len(readable))

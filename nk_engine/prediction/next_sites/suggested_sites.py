@@ -97,7 +97,8 @@ def suggest_sites(
 def _chosen(field: Field, searches: dict[int, Search], count: int) -> tuple[Integers, list[Choice]]:
     """The piece of the field that each site is in, and the site. Domains share nothing."""
     offers = {number: each.best() for number, each in searches.items()}
-    pieces, choices = [], []
+    pieces: list[int] = []
+    choices: list[Choice] = []
     while len(choices) < count:
         field.runtime.progress("Choosing sites", len(choices) / count)
         number = max(offers, key=lambda each: offers[each].gain)
