@@ -9,68 +9,25 @@ from __future__ import annotations
 
 import math
 import operator
-import re
-import zlib
 from collections.abc import Callable
-from functools import cache
-from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
-import numba
 import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
+from nk_engine.covariance.bare_arrays import BareType
+from nk_engine.covariance.compiling import compiled as compiled
+from nk_engine.covariance.compiling import inlined as inlined
+from nk_engine.covariance.compiling import inner as inner
+
 WIDTH = 16
 
-Function = TypeVar("Function", bound=Callable[..., Any])
 Lanes = Any  # Exists only inside compiled code, where it adds, subtracts, multiplies and divides.
 
-_COMPILED = re.compile(rb"^@(compiled|inner|inlined)", re.MULTILINE)
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
-# Without Numba's runtime no call counts references to its arrays, which costs atomic
-# instructions. In return compiled code cannot allocate, and is handed its work space.
-_OPTIONS: dict[str, Any] = {
-    "_nrt": False,
-    "error_model": "numpy",
-    "fastmath": {"contract"},
-    "no_cfunc_wrapper": True,
-}
-
-
-def compiled(function: Function) -> Function:
-    """Compile on first use, keep the result on disk, and release the GIL."""
-    options: Any = _OPTIONS | {"nogil": True}
-    # Numba's cache notices edits to a function's own file only, not to the functions it calls.
-    function.__qualname__ += f"_{_fingerprint(Path(function.__code__.co_filename).parent)}"
-    try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # No writable folder for the cache: compile in every process.
-        return numba.njit(**options)(function)
-
-
-@cache
-def _fingerprint(folder: Path) -> str:
-    """A checksum of the sources that compiled code in `folder` can call."""
-    here = Path(__file__).parent
-    texts = map(Path.read_bytes, sorted({*folder.glob("*.py"), *here.glob("*.py")}))
-    code = b"".join(text for text in texts if _COMPILED.search(text))
-    code += b"".join((here / name).read_bytes() for name in ("lanes.py", "kernels.py"))
-    return f"{zlib.crc32(code):08x}"
-
-
-def inner(function: Function) -> Function:
-    """Compile a function that only compiled code calls, sparing the time for a Python entry."""
-    options: Any = _OPTIONS | {"no_cpython_wrapper": True}
-    return numba.njit(**options)(function)
-
-
-def inlined(function: Function) -> Function:
-    """As `inner`, for a small function, which is copied into each of its callers."""
-    options: Any = _OPTIONS | {"forceinline": True, "no_cpython_wrapper": True}
-    return numba.njit(**options)(function)
 
 
 class _LanesType(types.Type):
@@ -107,13 +64,14 @@ def _lanewise(emit: Callable[..., Any], *kinds: Any) -> Any:
 
 
 def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    array = context.make_array(signature.args[0])(context, builder, values[0])
+    data = context.data_model_manager[signature.args[0]].get(builder, values[0], "data")
     offset = context.cast(builder, values[1], signature.args[1], types.intp)
-    return builder.bitcast(builder.gep(array.data, [offset]), _VECTOR.as_pointer())
+    return builder.bitcast(builder.gep(data, [offset]), _VECTOR.as_pointer())
 
 
 def _is_buffer(array: Any) -> bool:
-    return isinstance(array, types.Array) and array.layout == "C" and array.dtype == types.float64
+    in_order = isinstance(array, BareType) or getattr(array, "layout", None) == "C"
+    return in_order and array.dtype == types.float64
 
 
 @intrinsic
@@ -157,6 +115,13 @@ def _smaller(_typing: Any, first: Any, second: Any) -> Any:
 
 
 @intrinsic
+def _larger(_typing: Any, first: Any, second: Any) -> Any:
+    return _lanewise(
+        lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b), first, second
+    )
+
+
+@intrinsic
 def _power_of_two(_typing: Any, shifted: Any) -> Any:
     def emit(builder: Any, lanes: Any) -> Any:
         integers = ir.VectorType(ir.IntType(64), WIDTH)
@@ -190,6 +155,7 @@ store: Any = _store
 spread: Any = _spread
 root: Any = _root
 smaller: Any = _smaller
+larger: Any = _larger
 # 2**n, from floats whose low bits hold the integers n.
 power_of_two: Any = _power_of_two
 

@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 from nk_engine.arrays import Floats, Integers
+from nk_engine.covariance.bare_arrays import bare
 from nk_engine.covariance.compiled_kernels import correlation
 from nk_engine.covariance.lanes import (
     WIDTH,
     compiled,
+    inner,
     load,
-    spread,
     store,
 )
 
 
-@compiled
+@inner
 def fill_lanes(
     kernels: Integers,
     sills: Floats,
@@ -29,19 +30,17 @@ def fill_lanes(
     `rows` and `columns` are laid out as by `Covariance.scaled`, and `out` is (rows, WIDTH).
     """
     dimension, stride = columns.shape[1], columns.shape[2]
+    # Two axes stay in registers. With only one, the second repeats it and counts for nothing.
+    second = 1 if dimension > 1 else 0
     for structure in range(len(kernels)):
         kernel, sill = kernels[structure], sills[structure]
         start = structure * dimension * stride + column
-        # The usual case, spelt out because it then runs a third faster.
-        if dimension == 2 and structure == 0:
-            east, north = load(columns, start), load(columns, start + stride)
-            for row in range(max(first, 0), last):
-                across, along = east - rows[0, 0, row], north - rows[0, 1, row]
-                store(out, row * WIDTH, sill * correlation(kernel, across * across + along * along))
-            continue
-        for row in range(max(first, 0), last):
-            squared = spread(0.0)
-            for axis in range(dimension):
+        east, north = load(columns, start), second * load(columns, start + second * stride)
+        for row in range(first, last):
+            across = east - rows[structure, 0, row]
+            along = north - second * rows[structure, second, row]
+            squared = across * across + along * along
+            for axis in range(2, dimension):
                 step = load(columns, start + axis * stride) - rows[structure, axis, row]
                 squared += step * step
             value = sill * correlation(kernel, squared)
@@ -58,6 +57,7 @@ def fill_matrix(
 
     `block` is (rows, WIDTH) work space.
     """
+    kernels, sills, rows, columns, block, out = bare((kernels, sills, rows, columns, block, out))
     height, width = out.shape
     for first in range(0, height, 64):
         last = min(first + 64, height)

@@ -82,6 +82,24 @@ class SmallBlocks:
         variance = prior - explained + drift_variance(trend, design - smoothed[:, 1:])
         return Prediction(mean, np.maximum(variance, 0.0))
 
+    def joint(
+        self, coords: Floats, design: Floats, congruent: bool = False
+    ) -> tuple[Floats, Floats]:
+        """The (b, s) predictions at the nodes, and their (b, s, s) error covariances."""
+        predictor, (count, size) = self._predictor, coords.shape[:2]
+        step = count
+        if isinstance(predictor, FullPredictor):
+            step = max(_VALUES // (8 * size * len(predictor.observations)), 1)
+        runs = [
+            predictor.jointly(coords[start : start + step], design[start : start + step])
+            for start in range(0, count, step)
+        ]
+        mean, covariances = (
+            runs[0] if len(runs) == 1 else map(np.concatenate, zip(*runs, strict=True))
+        )
+        covariances += prior_within(predictor.covariance, coords[:1] if congruent else coords)
+        return mean, covariances
+
 
 def _prior_variances(model: Covariance, coords: Floats) -> Floats:
     step = max(_VALUES // (16 * coords.shape[1] ** 2), 1)

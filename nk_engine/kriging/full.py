@@ -16,20 +16,27 @@ _CHUNK_VALUES = 100_000
 
 
 class FullPredictor:
-    """Costs n³ to set up and n² a target. `jitter` is any noise added to make C factor."""
+    """Costs n³ to set up and n² a target. `jitter` is any noise added to make C factor.
 
-    def __init__(self, observations: Observations, covariance: Covariance) -> None:
+    The trend is estimated from the readings, unless it is given.
+    """
+
+    def __init__(
+        self, observations: Observations, covariance: Covariance, trend: TrendEstimate | None = None
+    ) -> None:
         self.observations, self.covariance = observations, covariance
         self.jitter = 0.0
         # L⁻¹ itself, since NumPy's products release the GIL and SciPy's triangular solves do not.
         self._whitener = dtrtri(self._factorise(), lower=1, overwrite_c=1)[0]
         white_design = self._whitener @ observations.design
-        # QR, because the normal equations square the design's condition number.
-        basis, triangle = np.linalg.qr(white_design)
-        inverse = np.linalg.inv(triangle)
-        coefficients = inverse @ (basis.T @ (self._whitener @ observations.values))
-        self.trend = TrendEstimate(coefficients, inverse @ inverse.T)
-        residuals = observations.values - observations.design @ coefficients
+        if trend is None:
+            # QR, because the normal equations square the design's condition number.
+            basis, triangle = np.linalg.qr(white_design)
+            inverse = np.linalg.inv(triangle)
+            coefficients = inverse @ (basis.T @ (self._whitener @ observations.values))
+            trend = TrendEstimate(coefficients, inverse @ inverse.T)
+        self.trend = trend
+        residuals = observations.values - observations.design @ trend.coefficients
         self._white = np.column_stack([self._whitener @ residuals, white_design])
 
     def predict(self, coords: Floats, design: Floats) -> Prediction:
@@ -39,6 +46,16 @@ class FullPredictor:
     def smooth(self, coords: Floats, columns: Floats) -> tuple[Floats, Floats]:
         """As `TiledPredictor.smooth`, with the simple Kriging weights on all the data."""
         return self._smooth_whitened(coords, self._whitener @ columns)
+
+    def jointly(self, coords: Floats, design: Floats) -> tuple[Floats, Floats]:
+        """As `TiledPredictor.jointly`."""
+        count, size, dimension = coords.shape
+        white = self._white_covariances(coords.reshape(-1, dimension)).reshape(count, size, -1)
+        smoothed = white @ self._white
+        unmatched = design - smoothed[..., 1:]
+        drift = unmatched @ self.trend.covariance @ unmatched.transpose(0, 2, 1)
+        mean = design @ self.trend.coefficients + smoothed[..., 0]
+        return mean, drift - white @ white.transpose(0, 2, 1)
 
     def weights(self, coords: Floats, design: Floats) -> Weights:
         white = self._white_covariances(coords)

@@ -5,59 +5,72 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from nk_engine.arrays import Floats, Integers
+from nk_engine.arrays import Floats, Integers, bounding_box
+from nk_engine.covariance.bare_arrays import bare
 from nk_engine.covariance.lanes import compiled
 
 LEAF_POINTS = 4
+# Positions are rounded to this, which 32 bits hold exactly. It also makes ties on regular grids
+# fall the same way after a shift or a change of unit.
+RESOLUTION = 2.0**-25
+# More than the depth of any tree whose boxes are halved down to that.
+DEPTH = 512
 
 
 class Hierarchy(NamedTuple):
     """Node 0 holds every point. A node's points are ``order[start:stop]``.
 
-    Its children are `child` and ``child + 1``; a leaf has `child` 0. `positions` is in tree order.
+    Its children are `child` and ``child + 1``; a leaf has `child` 0. `positions` is in tree order,
+    moved and scaled so that its box is centred on 0 and one unit long.
     """
 
-    order: Integers
-    positions: Floats
-    start: Integers
-    stop: Integers
-    child: Integers
-    lower: Floats
-    upper: Floats
+    order: NDArray[np.int32]
+    positions: NDArray[np.float32]
+    start: NDArray[np.int32]
+    stop: NDArray[np.int32]
+    child: NDArray[np.int32]
+    lower: NDArray[np.float32]
+    upper: NDArray[np.float32]
 
 
-def build_hierarchy(positions: Floats) -> Hierarchy:
+def build_hierarchy(coords: Floats) -> Hierarchy:
+    low, high = bounding_box(coords) if len(coords) else np.zeros((2, coords.shape[1]))
+    return hierarchy_of(rounded((coords - 0.5 * (low + high)) / ((high - low).max() or 1.0)))
+
+
+def rounded(positions: Floats) -> NDArray[np.float32]:
+    return (np.rint(positions / RESOLUTION) * RESOLUTION).astype(np.float32, order="C")
+
+
+def hierarchy_of(positions: NDArray[np.float32]) -> Hierarchy:
+    """The tree of `rounded` positions that are already scaled. It takes the array over."""
     count, dimension = positions.shape
     # Pages that the tree never reaches are never touched, so the allowance costs nothing.
-    start, stop, child = (np.zeros(2 * count, dtype=np.int64) for _ in range(3))
-    lower, upper = (np.empty((2 * count, dimension)) for _ in range(2))
-    tree = Hierarchy(
-        np.arange(count, dtype=np.int64),
-        np.array(positions, dtype=np.float64, order="C"),
-        start,
-        stop,
-        child,
-        lower,
-        upper,
-    )
-    nodes = _grow(tree)
-    return Hierarchy._make([tree.order, tree.positions, *(array[:nodes] for array in tree[2:])])
+    start, stop, child = (np.zeros(2 * count + 1, dtype=np.int32) for _ in range(3))
+    lower, upper = (np.empty((2 * count + 1, dimension), dtype=np.float32) for _ in range(2))
+    tree = Hierarchy(np.arange(count, dtype=np.int32), positions, start, stop, child, lower, upper)
+    nodes = _grow(tree, np.zeros(DEPTH, dtype=np.int64)) if count else 1
+    return Hierarchy._make([tree.order, positions, *(array[:nodes] for array in tree[2:])])
 
 
 @compiled
-def _grow(tree: Hierarchy) -> int:
-    order, positions, start, stop, child, lower, upper = tree
-    dimension = positions.shape[1]
+def _grow(tree: Hierarchy, work: Integers) -> int:
+    order, positions, start, stop, child, lower, upper = bare(tree)
+    stack, dimension = bare(work), positions.shape[1]
     stop[0] = len(order)
-    node, nodes = 0, 1
-    while node < nodes:
+    waiting = nodes = 1
+    while waiting:
+        waiting -= 1
+        node = stack[waiting]
         first, last = start[node], stop[node]
         longest, length = 0, 0.0
         for axis in range(dimension):
             low = high = positions[first, axis]
             for i in range(first + 1, last):
-                low, high = min(low, positions[i, axis]), max(high, positions[i, axis])
+                value = positions[i, axis]
+                low, high = value if value < low else low, value if value > high else high
             lower[node, axis], upper[node, axis] = low, high
             if high - low > length:
                 longest, length = axis, high - low
@@ -78,6 +91,7 @@ def _grow(tree: Hierarchy) -> int:
             child[node] = nodes
             start[nodes], stop[nodes] = first, middle
             start[nodes + 1], stop[nodes + 1] = middle, last
+            stack[waiting], stack[waiting + 1] = nodes + 1, nodes
+            waiting += 2
             nodes += 2
-        node += 1
     return nodes

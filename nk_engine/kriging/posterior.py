@@ -14,6 +14,7 @@ import numpy as np
 from scipy.sparse import issparse, vstack
 
 from nk_engine.arrays import Floats, Integers
+from nk_engine.covariance.bare_arrays import bare
 from nk_engine.covariance.lanes import WIDTH, compiled
 from nk_engine.covariance.matrices import fill_lanes
 from nk_engine.covariance.structures import Covariance
@@ -120,6 +121,7 @@ def prior_within(model: Covariance, coords: Floats) -> Floats:
 def _fill_within(
     kernels: Integers, sills: Floats, places: Floats, lanes: Floats, out: Floats
 ) -> None:
+    kernels, sills, places, lanes, out = bare((kernels, sills, places, lanes, out))
     rows, size = out.shape
     for first in range(0, rows, size):
         for column in range(0, size, WIDTH):

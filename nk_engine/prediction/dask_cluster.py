@@ -13,11 +13,8 @@ from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
-import numpy as np
-
 from nk_engine.arrays import Floats
 from nk_engine.kriging.observations import Prediction, Predictor
-from nk_engine.kriging.tiled import TiledPredictor
 from nk_engine.messages import InputError
 from nk_engine.parallel import one_blas_thread
 from nk_engine.version import VERSION
@@ -31,11 +28,6 @@ class _Parcel:
 
     def __init__(self, contents: Any) -> None:
         self.contents = contents
-
-
-def _run(job: _Parcel) -> tuple[Floats, Floats]:
-    mean, variance = job.contents()
-    return mean, variance
 
 
 def _unwrap(parcel: _Parcel) -> Any:
@@ -88,20 +80,8 @@ def connected(scheduler: Any) -> Iterator[Any]:
 def remote_predict(client: Any, predictor: Predictor) -> Callable[[Floats, Floats], Prediction]:
     """A stand-in for ``predictor.predict`` that waits for the cluster's answer."""
     submit = partial(client.submit, pure=False)
-    tiled = predictor if isinstance(predictor, TiledPredictor) else None
-    # The other methods use every point for every target, so they travel once.
-    shared = None if tiled else submit(_unwrap, _Parcel(predictor))
-
-    def predict(coords: Floats, design: Floats) -> Prediction:
-        if tiled:
-            parts = [
-                _result(client, submit(_run, _Parcel(job))) for job in tiled.detach(coords, design)
-            ]
-        else:
-            parts = [_result(client, submit(_predict, shared, coords, design))]
-        return Prediction(*(np.concatenate(each) for each in zip(*parts, strict=True)))
-
-    return predict
+    shared = submit(_unwrap, _Parcel(predictor))
+    return lambda *targets: Prediction(*_result(client, submit(_predict, shared, *targets)))
 
 
 def _result(client: Any, future: Any) -> Any:

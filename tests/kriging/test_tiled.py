@@ -8,8 +8,9 @@ import pytest
 from benchmarks.exactness import LAYOUTS, MODELS, compare
 from nk_engine.covariance.structures import Covariance, Structure
 from nk_engine.fitting.trend_estimate import estimate_trend
+from nk_engine.kriging.block_kriging import SmallBlocks
 from nk_engine.kriging.full import FullPredictor
-from nk_engine.kriging.observations import Observations
+from nk_engine.kriging.observations import Observations, TrendEstimate
 from nk_engine.kriging.tiled import TiledPredictor
 from tests import oracle
 
@@ -141,20 +142,56 @@ def test_thousands_of_repeats_at_one_place_all_count():
     assert found.variance[0] == pytest.approx(data.error_variance[0] / 5001, rel=0.01)
 
 
-def test_detached_jobs_carry_only_nearby_readings_and_give_the_same_bits():
-    rng = np.random.default_rng(5)
-    xy = rng.random((40_000, 2)) * 6
-    predictor = tiled(
-        Observations(xy, rng.normal(size=40_000), np.full(40_000, 0.01), np.ones((40_000, 1)))
+def test_a_copy_sent_to_another_process_gives_the_same_bits():
+    predictor = tiled(survey())
+    copy = pickle.loads(pickle.dumps(predictor))
+    assert np.array_equal(predict(copy, TARGETS), predict(predictor, TARGETS))
+
+
+def test_under_heavy_noise_tiles_agree_beside_the_maps_own_variation():
+    data = survey(800, noise=30.0)
+    found, exact = predict(tiled(data), TARGETS), predict(FullPredictor(data, MODEL), TARGETS)
+    assert np.std(found.mean - exact.mean) < 0.1 * np.std(exact.mean)
+
+
+def test_many_trend_columns_that_are_zero_at_the_targets():
+    data = survey(600)
+    batches = np.arange(600)[:, None] % 37 == np.arange(36)
+    data = Observations(
+        data.coords, data.values, data.error_variance, np.hstack([data.design, 0.3 * batches])
     )
-    (job,) = predictor.detach(TARGETS / 5, np.ones((len(TARGETS), 1)))
-    assert len(job.sites.noise) < 4000
-    spread = rng.random((1500, 2)) * 6
-    jobs = [
-        pickle.loads(pickle.dumps(each)) for each in predictor.detach(spread, np.ones((1500, 1)))
-    ]
-    assert len(jobs) > 1
-    assert np.array_equal(np.hstack([job() for job in jobs]), predict(predictor, spread))
+    root = np.random.default_rng(1).normal(size=(37, 37)) / 6
+    trend = TrendEstimate(np.append(3.0, np.zeros(36)), root @ root.T)
+    design = np.eye(37)[np.zeros(len(TARGETS), dtype=int)]
+    predictor = TiledPredictor(data, MODEL, trend)
+    found, exact = predictor.predict(TARGETS, design), FullPredictor(data, MODEL, trend)
+    np.testing.assert_allclose(found.variance, exact.predict(TARGETS, design).variance, rtol=0.05)
+    on_values, unmatched, _ = predictor.weights(TARGETS, design)
+    expected = on_values @ predictor.observations.values + unmatched @ trend.coefficients
+    np.testing.assert_allclose(found.mean, expected, atol=1e-9)
+
+
+@pytest.mark.parametrize("make", [FullPredictor, tiled])
+@pytest.mark.parametrize("nodes", [16, 36])
+def test_the_nodes_of_small_blocks_jointly(make, nodes):
+    data = survey(500)
+    coords = data.coords[:9, None] + 0.03 * np.random.default_rng(2).random((9, nodes, 2))
+    design = np.ones((9, nodes, 1))
+    blocks = SmallBlocks(make(data, MODEL))
+    mean, covariances = blocks.joint(coords, design)
+    averages = mean.mean(axis=1), covariances.mean(axis=(1, 2))
+    np.testing.assert_allclose(averages, blocks.means(coords, design), atol=1e-10)
+    k, flat = oracle.kernel("matern32", 1.0, 0.1), coords.reshape(-1, 2)
+    matrix = np.block(
+        [
+            [k(data.coords, data.coords) + np.diag(data.error_variance), data.design],
+            [data.design.T, 0],
+        ]
+    )
+    cross = np.vstack([k(data.coords, flat), np.ones(len(flat))])
+    exact = (k(flat, flat) - cross.T @ np.linalg.solve(matrix, cross)).reshape(9, nodes, 9, nodes)
+    close = 1e-9 if make is FullPredictor else 0.02 * covariances.max()
+    np.testing.assert_allclose(covariances, exact[np.arange(9), :, np.arange(9)], atol=close)
 
 
 def test_leave_one_out_does_not_flatter_a_class_of_two():

@@ -5,8 +5,10 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from nk_engine.arrays import Floats, Integers
+from nk_engine.covariance.bare_arrays import bare
 from nk_engine.covariance.lanes import compiled, inner
 from nk_engine.kriging.tiled.tiles import ROOT_LOWER, ROOT_UPPER, Tiles
 
@@ -49,17 +51,25 @@ def share_targets(tiles: Tiles, positions: Floats) -> Shares:
     return shares
 
 
-def home_tiles(tiles: Tiles, positions: Floats) -> Shares:
+def home_tiles(tiles: Tiles, positions: NDArray[np.float32]) -> Shares:
     """Each target given wholly to the one tile that contains it."""
-    home = np.zeros(len(positions), dtype=np.int64)
-    moving = np.flatnonzero(tiles.child[home])
-    while len(moving):
-        low_half, axis = tiles.child[home[moving]], tiles.axis[home[moving]]
-        home[moving] = low_half + (positions[moving, axis] >= tiles.upper[low_half, axis])
-        moving = moving[tiles.child[home[moving]] > 0]
+    home = np.empty(len(positions), dtype=np.int64)
+    _find_homes(tiles, positions, home)
     targets = np.argsort(home, kind="stable")
-    used, starts = np.unique(home[targets], return_index=True)
-    return Shares(used, np.append(starts, len(targets)), targets, np.ones(len(targets)))
+    home = home[targets]
+    starts = np.flatnonzero(np.diff(home, prepend=-1))
+    return Shares(home[starts], np.append(starts, len(targets)), targets, np.ones(len(targets)))
+
+
+@compiled
+def _find_homes(tiles: Tiles, positions: NDArray[np.float32], home: Integers) -> None:
+    tiles, positions, home = bare((tiles, positions, home))
+    for target in range(len(home)):
+        tile = 0
+        while tiles.child[tile]:
+            low_half, axis = tiles.child[tile], tiles.axis[tile]
+            tile = low_half + (positions[target, axis] >= tiles.upper[low_half, axis])
+        home[target] = tile
 
 
 @inner
@@ -91,6 +101,7 @@ def _find(
     tiles: Tiles, positions: Floats, found: Shares, box: Floats, stack: Integers, near: Integers
 ) -> int:
     """List (tile, target, fraction) by target, and count each tile's targets. −1: out of room."""
+    tiles, positions, found, box, stack, near = bare((tiles, positions, found, box, stack, near))
     upper, outer_lower, outer_upper = tiles.upper, tiles.outer_lower, tiles.outer_upper
     found_tiles, counts, targets, fractions = found
     pairs, start, run = 0, 0, _RUN
@@ -132,6 +143,7 @@ def _find(
 
 @compiled
 def _group_by_tile(found: Shares, next_place: Integers, shares: Shares) -> None:
+    found, next_place, shares = bare((found, next_place, shares))
     for pair in range(len(shares.targets)):
         place = next_place[found.tiles[pair]]
         next_place[found.tiles[pair]] += 1

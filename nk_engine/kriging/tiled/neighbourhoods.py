@@ -6,51 +6,42 @@ every side of a gap, however many points lie closer on one side.
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from nk_engine.arrays import Floats, Integers
-from nk_engine.covariance.lanes import WIDTH, compiled, inlined, inner
+from nk_engine.covariance.bare_arrays import bare
+from nk_engine.covariance.lanes import compiled, inlined, inner
 from nk_engine.kriging.hierarchy import LEAF_POINTS, Hierarchy
-from nk_engine.kriging.tiled.tiles import BAND, MARGIN, SPARSE_BAND, Tiles
 
 # The nearest sub-models, which a tile keeps without asking what they add: at least CORE, and
 # at least RING beyond the points where it has weight, which might fall between its probes.
 CORE, RING = 48, 16
-
-
-class Effort(NamedTuple):
-    """How hard a tile looks for sub-models.
-
-    It considers about `sub_models` of them, and keeps those that would lower its variance
-    somewhere by the fraction `worthwhile`. A larger cluster is represented by `members` points,
-    one from each part of it: the nearest of `tries` there.
-    """
-
-    sub_models: int
-    members: int
-    tries: int
-    worthwhile: float
-
-
-# Among data; in a gap, where tiles that disagree would show against a smooth map; and in a wide
-# gap, whose few tiles cover much of the map and depend on the whole length of its edge.
-EFFORTS = (Effort(160, 12, 1, 0.01), Effort(192, 12, 1, 0.003), Effort(320, WIDTH, 8, 0.0002))
+# A cluster's distance counts from this far inside the tile, as a fraction of its side.
+_SOFTENING = 0.25
+# More points than a tile holds where it has weight, unless they are too close to be parted.
+_MOST_INSIDE = 192
+_BINS = 512
 
 
 class Neighbourhoods(NamedTuple):
-    """Tile i has sub-models ``first[i]:first[i + 1]``, of which the first ``core[i]`` are nearest.
+    """Tile i has the candidates ``first[i]:first[i + 1]``, nearest first.
 
-    Sub-model s is made of the points ``members[starts[s]:starts[s + 1]]``, its nearest first.
-    One beyond the core is used if it would lower the variance by the fraction ``worthwhile[i]``.
+    It keeps the first ``core[i]`` and the last ``extra[i]``, and weighs the others by the last
+    three fields, which are those of its `Effort`. Candidate s is made of the points
+    ``members[starts[s]:starts[s + 1]]``, its nearest first.
     """
 
     first: Integers
     core: Integers
+    extra: Integers
     starts: Integers
     members: Integers
     worthwhile: Floats
+    enough: Floats
+    hopeless: Floats
 
 
 class _Queue(NamedTuple):
@@ -62,58 +53,73 @@ class _Queue(NamedTuple):
     stop: Integers
     gap: Floats
     by_gap: Integers
-
-
-def choose_efforts(tiles: Tiles) -> Integers:
-    """Each tile's place in `EFFORTS`. A wide gap has tiles over twice the usual size."""
-    sides = tiles.upper - tiles.lower
-    size = np.log2(sides).mean(axis=1)
-    in_gap = tiles.outer_upper[:, 0] - tiles.upper[:, 0] > 0.5 * (BAND + SPARSE_BAND) * sides[:, 0]
-    return in_gap * (1 + (size > np.median(size[tiles.child == 0]) + 0.9))
+    bins: Integers
 
 
 def find_neighbourhoods(
-    points: Hierarchy, tiles: Tiles, chosen: Integers, efforts: Integers
+    points: Hierarchy, lower: Floats, upper: Floats, table: Floats, singly: bool = True
 ) -> Neighbourhoods:
-    table = np.array(EFFORTS)[efforts[chosen]]
-    budgets = table[:, :3].astype(np.int64)
-    room = budgets[:, 0] + LEAF_POINTS
+    """For tiles that have weight from `lower` to `upper`, with their `Effort` as a row of `table`.
+
+    `singly` makes the points there stand alone, as they must for exact data to be honoured.
+    """
+    budgets = table[:, :3].astype(np.int64, order="C")
+    room = budgets[:, 0] + _MOST_INSIDE + LEAF_POINTS
     found = Neighbourhoods(
-        np.zeros(len(chosen) + 1, dtype=np.int64),
-        np.zeros(len(chosen), dtype=np.int64),
+        np.zeros(len(table) + 1, dtype=np.int64),
+        np.zeros(len(table), dtype=np.int64),
+        np.zeros(len(table), dtype=np.int64),
         np.zeros(room.sum() + 1, dtype=np.int64),
         np.empty(room @ budgets[:, 1], dtype=np.int64),
         table[:, 3].copy(),
+        table[:, 4].copy(),
+        table[:, 5].copy(),
     )
     node, start, stop, by_gap = np.empty((4, room.max()), dtype=np.int64)
-    queue = _Queue(np.empty(room.max()), node, start, stop, np.empty(room.max()), by_gap)
-    _fill(points, tiles.outer_lower[chosen], tiles.outer_upper[chosen], budgets, queue, found)
+    queue = _Queue(
+        np.empty(room.max()),
+        node,
+        start,
+        stop,
+        np.empty(room.max()),
+        by_gap,
+        np.empty(_BINS + 1, dtype=np.int64),
+    )
+    sides = (upper - lower).min(axis=1) if singly else (upper - lower).max(axis=1)
+    _fill(points, lower, upper, sides, budgets, singly, queue, found)
     starts = found.starts[: found.first[-1] + 1]
     return found._replace(starts=starts, members=found.members[: starts[-1]])
 
 
 @inlined
 def _gap(low: Floats, high: Floats, row: int, lower: Floats, upper: Floats, tile: int) -> float:
-    """Distance from a box to the region where the tile has weight."""
+    """The squared distance from a box to the region where the tile has weight."""
     squared = 0.0
     for axis in range(low.shape[1]):
-        beyond = max(low[row, axis] - upper[tile, axis], lower[tile, axis] - high[row, axis])
-        beyond = max(beyond, 0.0)
+        above, below = low[row, axis] - upper[tile, axis], lower[tile, axis] - high[row, axis]
+        beyond = above if above > below else below
+        beyond = 0.5 * (beyond + abs(beyond))
         squared += beyond * beyond
-    return np.sqrt(squared)
+    return squared
 
 
 @inner
 def _open_clusters(
-    points: Hierarchy, lower: Floats, upper: Floats, tile: int, budget: int, queue: _Queue
+    points: Hierarchy,
+    lower: Floats,
+    upper: Floats,
+    tile: int,
+    budget: int,
+    singly: bool,
+    side: float,
+    queue: _Queue,
 ) -> int:
-    """Cut the survey into about `budget` sub-models, and return how many."""
+    """Cut the survey into the points inside and about `budget` sub-models, and return how many."""
     _, positions, start, stop, child, low, high = points
     priorities, nodes = queue.priority, queue.node
-    softening = MARGIN * (upper[tile, 0] - lower[tile, 0])
     priorities[0], nodes[0] = 0.0, 0
-    waiting, settled = 1, 0
-    while waiting and waiting + settled < budget:
+    waiting, settled, inside = 1, 0, 0
+    while waiting and waiting + settled < budget + min(inside, _MOST_INSIDE):
         opened = nodes[0]
         waiting -= 1
         priority, node, slot = priorities[waiting], nodes[waiting], 0
@@ -129,15 +135,17 @@ def _open_clusters(
             for point in range(start[opened], stop[opened]):
                 queue.start[settled], queue.stop[settled] = point, point + 1
                 queue.gap[settled] = _gap(positions, positions, point, lower, upper, tile)
+                inside += singly & (queue.gap[settled] == 0.0)
                 settled += 1
             continue
         for node in range(child[opened], child[opened] + 2):
             gap = _gap(low, high, node, lower, upper, tile)
             size = 0.0
             for axis in range(low.shape[1]):
-                size += (high[node, axis] - low[node, axis]) ** 2
-            # Points where the tile has weight must stand alone, for it to honour exact data.
-            priority = np.inf if gap == 0.0 else np.sqrt(size) / (gap + softening) ** 3
+                length = high[node, axis] - low[node, axis]
+                size += length * length
+            away = math.sqrt(gap) + _SOFTENING * side
+            priority = np.inf if singly & (gap == 0.0) else math.sqrt(size) / (away * away * away)
             slot = waiting
             while slot and priorities[(slot - 1) // 2] < priority:
                 above = (slot - 1) // 2
@@ -152,27 +160,44 @@ def _open_clusters(
     return settled
 
 
+@inner
+def _sort_by_gap(queue: _Queue, count: int, side: float) -> int:
+    """Fill `by_gap`, to within a hundredth of `side` or so, and return how many have no gap."""
+    bins, bin_of = queue.bins, queue.node
+    for each in range(_BINS + 1):
+        bins[each] = 0
+    for each in range(count):
+        gap = math.sqrt(queue.gap[each])
+        bin_of[each] = (gap > 0.0) + int((_BINS - 2) * gap / (gap + 0.5 * side))
+        bins[bin_of[each] + 1] += 1
+    for each in range(_BINS):
+        bins[each + 1] += bins[each]
+    for each in range(count):
+        queue.by_gap[bins[bin_of[each]]] = each
+        bins[bin_of[each]] += 1
+    return bins[0]
+
+
 @compiled
 def _fill(
     points: Hierarchy,
     lower: Floats,
     upper: Floats,
+    sides: Floats,
     budgets: Integers,
+    singly: bool,
     queue: _Queue,
     found: Neighbourhoods,
 ) -> None:
-    first, core, starts, members, _ = found
-    positions, gaps, by_gap = points.positions, queue.gap, queue.by_gap
+    points, lower, upper, sides = bare((points, lower, upper, sides))
+    budgets, queue = bare((budgets, queue))
+    first, core, _, starts, members, _, _, _ = bare(found)
+    positions, by_gap = points.positions, queue.by_gap
     for tile in range(len(lower)):
         budget, most, tries = budgets[tile, 0], budgets[tile, 1], budgets[tile, 2]
-        count = _open_clusters(points, lower, upper, tile, budget, queue)
-        inside = 0
-        for each in range(count):
-            rank = 0
-            for other in range(count):
-                rank += (gaps[other] < gaps[each]) | ((gaps[other] == gaps[each]) & (other < each))
-            by_gap[rank] = each
-            inside += gaps[each] == 0.0
+        side = sides[tile]
+        count = _open_clusters(points, lower, upper, tile, budget, singly, side, queue)
+        inside = _sort_by_gap(queue, count, side)
         core[tile] = min(max(CORE, inside + RING), count)
         first[tile + 1] = first[tile] + count
 
@@ -182,17 +207,19 @@ def _fill(
             taken = min(size, most)
             place = starts[first[tile] + rank]
             starts[first[tile] + rank + 1] = place + taken
-            nearest, stride = np.inf, size / taken
-            for i in range(taken):
-                # Parts are whole runs of points, so that no point can be taken twice.
-                low, high = int(i * stride + 1e-6), int((i + 1) * stride + 1e-6)
+            members[place] = start
+            # Parts are whole runs of points, so that no point can be taken twice.
+            nearest, best, stride, high = np.inf, place, size / taken, 0
+            for i in range(taken if size > 1 else 0):
+                low, high = high, int((i + 1) * stride + 1e-6)
                 point, gap, samples = start, np.inf, min(tries, high - low)
+                step = (high - low) / samples
                 for sample in range(samples):
-                    tried = start + low + int((sample + 0.5) * (high - low) / samples)
+                    tried = start + low + int((sample + 0.5) * step)
                     distance = _gap(positions, positions, tried, lower, upper, tile)
                     if distance < gap:
                         point, gap = tried, distance
                 members[place + i] = point
                 if gap < nearest:
-                    nearest = gap
-                    members[place + i], members[place] = members[place], point
+                    nearest, best = gap, place + i
+            members[best], members[place] = members[place], members[best]

@@ -1,59 +1,25 @@
-"""The readings as tiles see them: in a frame without anisotropy, pooled where that is harmless."""
+"""The readings as tiles see them: in the order of their tree, pooled where that is harmless."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from nk_engine.arrays import Floats, Integers
-from nk_engine.covariance.structures import Covariance
-from nk_engine.kriging.hierarchy import Hierarchy, build_hierarchy
+from nk_engine.covariance.structures import Covariance, Structure
+from nk_engine.kriging.hierarchy import RESOLUTION, Hierarchy
 from nk_engine.kriging.observations import Observations
 from nk_engine.kriging.repeats import merge_sites, number_sites, total_noise
+from nk_engine.kriging.tiled.frame import Frame
 
-# Rounding to this makes ties on regular grids fall the same way after a shift or change of unit.
-_RESOLUTION = 2.0**-30
 # A cluster becomes one reading at its centre when these are small beside the noise of its mean:
 # the field's variation within it, and the variance of (its mean − the field at its centre).
 _VARIATION, _MISPLACEMENT = 0.05, 0.01
 # Rebuilding the tree is only worth it if pooling leaves at most this fraction of the readings.
 _WORTH_POOLING = 0.9
-
-
-@dataclass(frozen=True)
-class Frame:
-    """Positions with the anisotropy removed, and the survey scaled to one unit about 0."""
-
-    metric: Covariance
-    origin: Floats
-    span: float
-
-    @classmethod
-    def around(cls, coords: Floats, covariance: Covariance) -> Frame:
-        # The structure that varies fastest decides which points count as near.
-        fastest = max(covariance.structures, key=lambda each: each.sill / each.lengthscale)
-        metric = Covariance((fastest,))
-        scaled = metric.scaled(coords)[0]
-        low, high = scaled.min(axis=1), scaled.max(axis=1)
-        return cls(metric, 0.5 * (low + high), float((high - low).max()) or 1.0)
-
-    @property
-    def inverse(self) -> Floats:
-        """The matrix that takes a step between positions to a step between coordinates."""
-        return np.linalg.inv(self.metric.scalings(len(self.origin))[0]) * self.span
-
-    def positions(self, coords: Floats) -> Floats:
-        positions = np.empty(coords.shape)
-        for axis, scaled in enumerate(self.metric.scaled(coords)[0]):
-            positions[:, axis] = (scaled - self.origin[axis]) / self.span
-        return positions
-
-    def coords(self, positions: Floats) -> Floats:
-        return np.einsum("nj,ij->ni", positions + self.origin / self.span, self.inverse)
-
-    def hierarchy(self, coords: Floats) -> Hierarchy:
-        return build_hierarchy(np.round(self.positions(coords) / _RESOLUTION) * _RESOLUTION)
+_NODES = 65_536
 
 
 @dataclass(frozen=True)
@@ -66,71 +32,107 @@ class PooledSurvey:
     frame: Frame
     points: Hierarchy
     sites: Observations
-    site_of: Integers
+    site_of: NDArray[np.int32]
 
 
-def pool_survey(observations: Observations, covariance: Covariance) -> PooledSurvey:
+def pool_survey(
+    observations: Observations, covariance: Covariance, fault_axes: int = 0
+) -> PooledSurvey:
     """Merge repeats, and dense noisy readings of a field too smooth to tell them apart.
 
     Such a field is best predicted from thousands of readings, more than a tile could hold singly.
     """
-    frame = Frame.around(observations.coords, covariance)
+    frame = Frame.around(observations.coords, covariance, fault_axes)
     sites = replace(observations, error_variance=total_noise(observations, covariance))
-    site_of = number_sites(observations.coords)
+    site_of = number_sites(observations.coords).astype(np.int32)
+    # `rows` lists the sites in an order that does not depend on that of the readings.
     if site_of.max() + 1 < len(sites):
         sites = merge_sites(sites, sites.error_variance, site_of)
+        rows = np.arange(len(sites), dtype=np.int32)
     else:
-        rows = np.empty_like(site_of)
-        rows[site_of] = np.arange(len(rows))
-        sites = sites.take(rows)
-    points = frame.hierarchy(sites.coords)
-    pool_of = _pools(points, sites.error_variance, covariance, frame)
-    if pool_of.max() + 1 <= _WORTH_POOLING * len(sites):
-        sites = merge_sites(sites, sites.error_variance, pool_of)
-        site_of = pool_of[site_of]
-        points = frame.hierarchy(sites.coords)
-    place = np.empty(len(sites), dtype=np.int64)
-    place[points.order] = np.arange(len(sites))
-    return PooledSurvey(frame, points, sites.take(points.order), place[site_of])
+        rows = _inverse(site_of)
+    points = frame.hierarchy(np.take(sites.coords, rows, axis=0))
+    sites, site_of = sites.take(rows[points.order]), _inverse(points.order)[site_of]
+    del rows
+    pooled = _nodes_to_pool(points, sites, covariance, frame)
+    if len(pooled):
+        pool_of = _pools(points, pooled)
+        if pool_of[-1] + 1 <= _WORTH_POOLING * len(sites):
+            sites = merge_sites(sites, sites.error_variance, pool_of)
+            points = frame.hierarchy(sites.coords)
+            sites, site_of = sites.take(points.order), _inverse(points.order)[pool_of][site_of]
+    return PooledSurvey(frame, points._replace(order=points.order[:0].copy()), sites, site_of)
 
 
-def _pools(points: Hierarchy, noise: Floats, covariance: Covariance, frame: Frame) -> Integers:
-    """Each site's pool: the largest cluster around it that may stand as one reading."""
-    sides = points.upper - points.lower
-    radius = np.sqrt(np.einsum("nd,nd->n", sides, sides)) / 3.0
-    # The cap keeps exact readings, which never pool, from swamping the running sum.
-    precision = np.minimum(1.0 / noise[points.order], 1e8 / covariance.sill)
-    running = np.append(0.0, np.cumsum(precision))
-    exact = np.append(0, np.cumsum(precision == 1e8 / covariance.sill))
-    precision = running[points.stop] - running[points.start]
+def _inverse(order: NDArray[np.int32]) -> NDArray[np.int32]:
+    places = np.empty_like(order)
+    places[order] = np.arange(len(order), dtype=np.int32)
+    return places
 
-    radii = np.geomspace(_RESOLUTION, 1.0, 121)
+
+def _nodes_to_pool(
+    points: Hierarchy, sites: Observations, covariance: Covariance, frame: Frame
+) -> Integers:
+    """The clusters that may stand as one reading."""
+    radii = np.geomspace(RESOLUTION, 1.0, 101)
     variation = _semivariance(radii, covariance, frame)
     misplacement = 2.0 * variation - _semivariance(np.sqrt(2.0) * radii, covariance, frame)
     # The noise that each radius needs. Pools also stay small beside the range.
     needed = np.maximum.accumulate(np.maximum(variation / _VARIATION, misplacement / _MISPLACEMENT))
+    # With more axes a pool loses more, and fewer readings lie within a range.
+    needed *= 2.0 if len(frame.matrix) > 2 else 1.0
     reach = radii[variation <= 0.005 * covariance.sill].max(initial=0.0)
-    candidates = np.flatnonzero((radius <= reach) & (exact[points.stop] == exact[points.start]))
-    pooled = candidates[np.interp(radius[candidates], radii, needed) * precision[candidates] <= 1.0]
 
-    count = len(noise) + 1
-    covering = np.cumsum(
-        np.bincount(points.start[pooled] + 1, minlength=count)
-        - np.bincount(points.stop[pooled], minlength=count)
-    )
-    pool_of = np.empty(len(noise), dtype=np.int64)
-    pool_of[points.order] = np.cumsum(covering[:-1] == 0) - 1
-    return pool_of
+    # Exact readings never pool, and would swamp the running sum.
+    is_exact = sites.error_variance <= 1e-8 * covariance.sill
+    exact, running = np.flatnonzero(is_exact), np.zeros(len(sites) + 1)
+    np.divide(1.0, sites.error_variance, out=running[1:], where=~is_exact)
+    np.cumsum(running, out=running)
+
+    def passing(nodes: Integers, squared_sides: Floats) -> tuple[Integers, Floats]:
+        radius = np.sqrt(squared_sides) / 3.0
+        precision = running[points.stop[nodes]] - running[points.start[nodes]]
+        kept = (radius <= reach) & (np.interp(radius, radii, needed) * precision <= 1.0)
+        return nodes[kept], squared_sides[kept]
+
+    found = []
+    for first in range(0, len(points.child), _NODES):
+        some = slice(first, first + _NODES)
+        sides = (points.upper[some] - points.lower[some]).astype(np.float64)
+        nodes = first + np.flatnonzero(points.stop[some] - points.start[some] > 1)
+        nodes, squared = passing(nodes, np.einsum("nd,nd->n", sides, sides)[nodes - first])
+        for axis in range(frame.axes, len(frame.matrix) if len(nodes) else 0):
+            throw = _extents(sites.coords[:, axis], points.start[nodes], points.stop[nodes])
+            squared += (throw * frame.matrix[axis, axis]) ** 2
+        nodes = passing(nodes, squared)[0]
+        inexact = exact.searchsorted(points.start[nodes]) == exact.searchsorted(points.stop[nodes])
+        found.append(nodes[inexact])
+    return np.concatenate(found)
+
+
+def _extents(values: Floats, start: NDArray[np.int32], stop: NDArray[np.int32]) -> Floats:
+    """The range of `values` over each of the runs from `start` to `stop`."""
+    # Sorted, since `reduceat` also works through whatever lies between one run and the next.
+    order, low = np.argsort(start), start.min()
+    ends = np.column_stack([start, stop])[order].ravel() - low
+    padded, extents = np.append(values[low : stop.max()], 0.0), np.empty(len(start))
+    extents[order] = (np.maximum.reduceat(padded, ends) - np.minimum.reduceat(padded, ends))[::2]
+    return extents
+
+
+def _pools(points: Hierarchy, pooled: Integers) -> Integers:
+    """Each site's pool: the largest of the `pooled` clusters around it, or itself."""
+    covering = np.zeros(len(points.positions) + 1, dtype=np.int32)
+    np.add.at(covering, points.start[pooled] + 1, np.int32(1))
+    np.subtract.at(covering, points.stop[pooled], np.int32(1))
+    return np.cumsum(np.cumsum(covering[:-1], dtype=np.int32) == 0) - 1
 
 
 def _semivariance(distances: Floats, covariance: Covariance, frame: Frame) -> Floats:
     """The field's variogram at `distances` in the frame, each structure in its worst direction."""
+    stretches = covariance.scalings(len(frame.matrix)) @ np.linalg.inv(frame.matrix)
     structures = tuple(
-        replace(
-            each,
-            anisotropy=1.0,
-            lengthscale=1.0 / np.linalg.norm(each.scaling(len(frame.origin)) @ frame.inverse, 2),
-        )
-        for each in covariance.structures
+        Structure(each.kernel, each.sill, float(1.0 / np.linalg.norm(stretch, 2)))
+        for each, stretch in zip(covariance.structures, stretches, strict=True)
     )
     return Covariance(structures).semivariance(distances)

@@ -2,27 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
-from nk_engine.arrays import Floats
+from nk_engine.arrays import Booleans, Floats
 from nk_engine.covariance.structures import Covariance
-from nk_engine.kriging.drift import drift_variance, with_trend
+from nk_engine.kriging.drift import Drift
 from nk_engine.kriging.observations import Observations, Prediction, TrendEstimate, Weights
-from nk_engine.kriging.repeats import total_noise
-from nk_engine.kriging.tiled.blend import Shares, home_tiles, share_targets
-from nk_engine.kriging.tiled.neighbourhoods import choose_efforts, find_neighbourhoods
+from nk_engine.kriging.repeats import clean_variance, total_noise
 from nk_engine.kriging.tiled.pooled_readings import pool_survey
-from nk_engine.kriging.tiled.probes import place_probes
-from nk_engine.kriging.tiled.tile_batch import Batch
-from nk_engine.kriging.tiled.tile_system import Sites
-from nk_engine.kriging.tiled.tiles import build_tiles
+from nk_engine.kriging.tiled.probes import Snap
+from nk_engine.kriging.tiled.tiling import Tiling
+from nk_engine.parallel import in_order
 
-_TILES_IN_A_BATCH = 128
-_TILES_IN_A_JOB = 400
+_ROWS = 65_536
 
 
 class TiledPredictor:
@@ -40,28 +35,25 @@ class TiledPredictor:
         observations: Observations,
         covariance: Covariance,
         trend: TrendEstimate | Callable[[], TrendEstimate],
-        snap: Callable[[Floats], Floats] | None = None,
+        snap: Snap | None = None,
         fault_axes: int = 0,
     ) -> None:
-        self._survey = pool_survey(observations, covariance)
-        self._tiles = build_tiles(self._survey.points)
-        self._efforts = choose_efforts(self._tiles)
-        self._readings, self._noise = observations, total_noise(observations, covariance)
-        self._snap, self._fault_axes = snap, fault_axes
-        self.observations = self._survey.sites
+        survey = pool_survey(observations, covariance, fault_axes)
+        self.tiling, self._site_of = Tiling(survey, covariance, snap), survey.site_of
+        self._readings, self._model = observations, covariance
+        self.observations = sites = survey.sites
         self.covariance = replace(covariance, nugget=0.0)
         self.trend = trend() if callable(trend) else trend
-        self._sites = Sites(
-            covariance.kernel_codes,
-            covariance.sills,
-            covariance.scaled(self.observations.coords),
-            self.observations.error_variance,
-        )
-        self._columns = self._residuals_and_design(self.observations)
+        self._drift = Drift(self.trend)
+        self._columns = np.empty((len(sites), 1 + sites.design.shape[1]))
+        for rows in _slices(len(sites)):
+            self._columns[rows] = self._drift.columns(sites.take(rows))
 
     def predict(self, coords: Floats, design: Floats) -> Prediction:
         smoothed, explained = self.smooth(coords, self._columns)
-        return with_trend(smoothed, explained, design, self.trend, self.covariance)
+        mean, drift = self._drift.added(smoothed, design)
+        variance = self.covariance.sill - explained + drift
+        return Prediction(mean, clean_variance(variance, self.covariance))
 
     def smooth(self, coords: Floats, columns: Floats) -> tuple[Floats, Floats]:
         """Apply the weights w to (n, c) `columns`, which follow `observations` row for row.
@@ -69,48 +61,34 @@ class TiledPredictor:
         Returns the (q, c) results and the (q,) variance that the weights explain. `coords` is
         (q, d), or (q, s, d) for means over s positions that lie close enough to share a tile.
         """
-        support = 1 if coords.ndim == 2 else coords.shape[1]
-        targets = self.covariance.scaled(coords.reshape(-1, coords.shape[-1]))
-        out = np.zeros((len(coords), columns.shape[1] + 1))
-        columns = np.ascontiguousarray(columns, dtype=np.float64)
-        for shares in _runs(self._share(coords if coords.ndim == 2 else coords.mean(axis=1))):
-            self._batch(shares).apply(self._sites, columns, targets, support, out)
+        out = self.tiling.smooth(coords, columns)
         return out[:, :-1], out[:, -1]
 
-    def detach(self, coords: Floats, design: Floats) -> Iterator[DetachedPrediction]:
-        """`predict` as jobs for other machines, each with only the readings that it uses.
+    def jointly(self, coords: Floats, design: Floats) -> tuple[Floats, Floats]:
+        """Groups of (b, s, d) `coords` that lie close enough to share a tile.
 
-        Their results, joined in order, are exactly those of `predict`.
+        Returns the (b, s) predictions, and the (b, s, s) error covariances less those of the field.
         """
-        shares = self._share(coords)
-        if len(shares.tiles) > _TILES_IN_A_JOB:
-            for half in np.array_split(np.arange(len(coords)), 2):
-                yield from self.detach(coords[half], design[half])
-            return
-        batches = [self._batch(run) for run in _runs(shares)]
-        used = np.zeros(len(self.observations), dtype=bool)
-        for batch in batches:
-            used[batch.nearby.members] = True
-        renumbered = np.cumsum(used) - 1
-        for batch in batches:
-            batch.nearby.members[:] = renumbered[batch.nearby.members]
-        sites = self._sites._replace(
-            scaled=np.ascontiguousarray(self._sites.scaled[:, :, used]),
-            noise=self._sites.noise[used],
+        smoothed, change = self.tiling.jointly(coords, self._columns)
+        flat = (len(coords) * coords.shape[1], -1)
+        mean, unmatched = self._drift.unmatched(
+            smoothed.reshape(flat), design.reshape(flat[0], design.shape[2])
         )
-        yield DetachedPrediction(
-            batches, sites, self._columns[used], coords, design, self.trend, self.covariance
-        )
+        for term in unmatched.T.reshape(-1, *coords.shape[:2]):
+            change += term[:, :, None] * term[:, None]
+        return mean.reshape(coords.shape[:2]), change
 
     def weights(self, coords: Floats, design: Floats) -> Weights:
         from scipy.sparse import csr_array
 
         rows, sites, values = [], [], []
-        for shares in _runs(self._share(coords)):
-            tiles = self._batch(shares).whitened_loadings(self._sites)
-            for targets, fractions, members, white in tiles:
+        for run in self.tiling.runs(coords):
+            solved = self.tiling.solved(run.tiles)
+            for tile in range(len(run.tiles)):
+                own = slice(*run.starts[tile : tile + 2])
+                targets, (members, white) = run.targets[own], solved.whitened_loadings(tile)
                 cross = self.covariance.between(coords[targets], self.observations.coords[members])
-                values.append((fractions[:, None] * (cross @ white.T @ white)).ravel())
+                values.append((run.fractions[own, None] * (cross @ white.T @ white)).ravel())
                 rows.append(np.repeat(targets, len(members)))
                 sites.append(np.tile(members, len(targets)))
         on_values = csr_array(
@@ -121,71 +99,51 @@ class TiledPredictor:
 
     def leave_one_out(self, threads: int = 1) -> Prediction:
         """Each original reading's noise-free value from the others in its own tile."""
-        out = np.zeros((len(self.observations), self._columns.shape[1] + 1))
+        count = len(self.observations)
+        terms = np.empty((count, self._columns.shape[1] + 1))
+        # Enough pieces to share among the threads, but few tiles should be cut in two.
+        pieces = _slices(count, int(np.clip(count // (4 * threads), 1024, _ROWS)))
+        for piece, found in zip(pieces, in_order(self._own_terms, pieces, threads), strict=True):
+            terms[piece] = found
+        shared = np.bincount(self._site_of) > 1 if count < len(self._readings) else None
+        out = np.empty((2, len(self._readings)))
+        for rows in _slices(len(self._readings)):
+            out[:, rows] = self._left_out(rows, terms, shared)
+        return Prediction(*out)
 
-        def fill(shares: Shares) -> None:
-            self._batch(shares).apply(self._sites, self._columns, self._sites.scaled, 0, out)
+    def _own_terms(self, sites: slice) -> Floats:
+        out = np.zeros((len(self._columns[sites]), self._columns.shape[1] + 1))
+        for run in self.tiling.home_runs(sites):
+            self.tiling.add_own_terms(run, sites.start, self._columns, out)
+        return out
 
-        with ThreadPoolExecutor(threads) as pool:
-            list(pool.map(fill, _runs(home_tiles(self._tiles, self._survey.points.positions))))
-
+    def _left_out(self, rows: slice, terms: Floats, shared: Booleans | None) -> Prediction:
+        """`terms` and `shared`, which marks those of several readings, follow the sites."""
+        readings, site = self._readings.take(rows), self._site_of[rows]
+        noise, site_noise = (
+            total_noise(readings, self._model),
+            self.observations.error_variance[site],
+        )
+        terms, columns = np.take(terms, site, axis=0), np.take(self._columns, site, axis=0)
         # First each site from the other sites, then each reading from that and its site's others.
-        site = self._survey.site_of
-        inverse_diagonal = np.maximum(out[:, -1], 1.0 / (self.covariance.sill + self._sites.noise))
-        smoothed = (self._columns - out[:, :-1] / inverse_diagonal[:, None])[site]
-        variance = np.maximum(1.0 / inverse_diagonal - self._sites.noise, 0.0)[site]
-        own, whole = 1.0 / self._noise, 1.0 / self._sites.noise[site]
-        shared = np.bincount(site)[site] > 1
-        others = np.where(shared, whole - own, 0.0)
-        evidence = whole[:, None] * self._columns[site]
-        evidence -= own[:, None] * self._residuals_and_design(self._readings)
-        variance /= 1.0 + variance * others
-        smoothed += (shared * variance)[:, None] * (evidence - others[:, None] * smoothed)
-        explained = self.covariance.sill - variance
-        values, design = self._readings.values, self._readings.design
-        mean = with_trend(smoothed, explained, design, self.trend, self.covariance).mean
+        inverse_diagonal = np.maximum(terms[:, -1], 1.0 / (self.covariance.sill + site_noise))
+        smoothed = columns - terms[:, :-1] / inverse_diagonal[:, None]
+        variance = np.maximum(1.0 / inverse_diagonal - site_noise, 0.0)
+        if shared is not None:
+            others = np.where(shared[site], 1.0 / site_noise - 1.0 / noise, 0.0)
+            evidence = (
+                columns / site_noise[:, None] - self._drift.columns(readings) / noise[:, None]
+            )
+            variance /= 1.0 + variance * others
+            smoothed += (shared[site] * variance)[:, None] * (evidence - others[:, None] * smoothed)
+        mean, drift = self._drift.added(smoothed, readings.design)
         # Last, the reading's own pull on β is taken out. V is approximate, hence the cap.
-        total = variance + self._noise
-        kept = 1.0 - np.minimum(drift_variance(self.trend, design - smoothed[:, 1:]) / total, 0.9)
+        total = variance + noise
+        kept = 1.0 - np.minimum(drift / total, 0.9)
         return Prediction(
-            values - (values - mean) / kept, np.maximum(total / kept - self._noise, 0.0)
-        )
-
-    def _residuals_and_design(self, observations: Observations) -> Floats:
-        residuals = observations.values - observations.design @ self.trend.coefficients
-        return np.ascontiguousarray(np.column_stack([residuals, observations.design]))
-
-    def _share(self, coords: Floats) -> Shares:
-        return share_targets(self._tiles, self._survey.frame.positions(coords))
-
-    def _batch(self, shares: Shares) -> Batch:
-        lower, upper = self._tiles.lower[shares.tiles], self._tiles.upper[shares.tiles]
-        return Batch(
-            shares,
-            find_neighbourhoods(self._survey.points, self._tiles, shares.tiles, self._efforts),
-            self.covariance.scaled(place_probes(lower, upper, self._survey.frame, self._snap)),
+            readings.values - (readings.values - mean) / kept, np.maximum(total / kept - noise, 0.0)
         )
 
 
-@dataclass(frozen=True)
-class DetachedPrediction:
-    batches: list[Batch]
-    sites: Sites
-    columns: Floats
-    coords: Floats
-    design: Floats
-    trend: TrendEstimate
-    covariance: Covariance
-
-    def __call__(self) -> Prediction:
-        out = np.zeros((len(self.coords), self.columns.shape[1] + 1))
-        targets = self.covariance.scaled(self.coords)
-        for batch in self.batches:
-            batch.apply(self.sites, self.columns, targets, 1, out)
-        return with_trend(out[:, :-1], out[:, -1], self.design, self.trend, self.covariance)
-
-
-def _runs(shares: Shares) -> Iterator[Shares]:
-    for first in range(0, len(shares.tiles), _TILES_IN_A_BATCH):
-        tiles = shares.tiles[first : first + _TILES_IN_A_BATCH]
-        yield shares._replace(tiles=tiles, starts=shares.starts[first : first + len(tiles) + 1])
+def _slices(count: int, size: int = _ROWS) -> list[slice]:
+    return [slice(start, start + size) for start in range(0, count, size)]

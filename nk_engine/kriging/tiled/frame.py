@@ -1,0 +1,72 @@
+"""The positions in which tiles and clusters are laid out."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from nk_engine.arrays import Floats, bounding_box
+from nk_engine.covariance.structures import Covariance
+from nk_engine.kriging.hierarchy import Hierarchy, hierarchy_of, rounded
+
+_ROWS = 65_536
+
+
+@dataclass(frozen=True)
+class Frame:
+    """Positions without the anisotropy and the fault axes, with the survey one unit long about 0.
+
+    `matrix` takes a step in all the coordinates to one in those units, fault axes included.
+    """
+
+    matrix: Floats
+    origin: Floats
+
+    @classmethod
+    def around(cls, coords: Floats, covariance: Covariance, fault_axes: int) -> Frame:
+        axes = coords.shape[1] - fault_axes
+        unscaled = cls(_metric(covariance, coords.shape[1], axes), np.zeros(axes))
+        starts = range(0, len(coords), _ROWS)
+        boxes = [bounding_box(unscaled.positions(coords[at : at + _ROWS])) for at in starts]
+        low, high = bounding_box(np.concatenate(boxes))
+        span = float((high - low).max()) or 1.0
+        return replace(unscaled, matrix=unscaled.matrix / span, origin=0.5 * (low + high) / span)
+
+    @property
+    def axes(self) -> int:
+        return len(self.origin)
+
+    def positions(self, coords: Floats) -> Floats:
+        # Not a matrix product: BLAS rounds a position differently by its place in the array.
+        positions = np.empty((len(coords), self.axes))
+        for axis, row in enumerate(self.matrix[: self.axes, : self.axes]):
+            terms = (row[source] * coords[:, source] for source in np.flatnonzero(row))
+            positions[:, axis] = sum(terms, -self.origin[axis])
+        return positions
+
+    def coords(self, positions: Floats) -> Floats:
+        """The coordinates of `positions`, with 0 on the fault axes."""
+        coords = np.zeros((len(positions), len(self.matrix)))
+        for axis, row in enumerate(np.linalg.inv(self.matrix[: self.axes, : self.axes])):
+            for source in np.flatnonzero(row):
+                coords[:, axis] += row[source] * (positions[:, source] + self.origin[source])
+        return coords
+
+    def hierarchy(self, coords: Floats) -> Hierarchy:
+        positions = np.empty((len(coords), self.axes), dtype=np.float32)
+        for at in range(0, len(coords), _ROWS):
+            positions[at : at + _ROWS] = rounded(self.positions(coords[at : at + _ROWS]))
+        return hierarchy_of(positions)
+
+
+def _metric(covariance: Covariance, dimension: int, axes: int) -> Floats:
+    if axes < 3:
+        # The structure that varies fastest decides which points count as near.
+        fastest = max(covariance.structures, key=lambda each: each.sill / each.lengthscale)
+        return fastest.scaling(dimension)
+    # One structure may vary fastest down the holes and another across them, so all have a say.
+    slopes = covariance.scalings(dimension) * (covariance.sills / covariance.sill)[:, None, None]
+    # Lower triangular, so that an upright hole stays parallel to the third axis.
+    triangle = np.linalg.qr(np.vstack(list(slopes))[:, ::-1], mode="r")[::-1, ::-1]
+    return triangle * np.sign(np.diag(triangle))[:, None]
