@@ -2,56 +2,43 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from nk_engine.arrays import Floats, Integers, bounding_box
+from nk_engine.arrays import Integers
 from nk_engine.covariance.bare_arrays import bare
 from nk_engine.covariance.lanes import compiled
 
 LEAF_POINTS = 4
-# Positions are rounded to this, which 32 bits hold exactly. It also makes ties on regular grids
-# fall the same way after a shift or a change of unit.
-RESOLUTION = 2.0**-25
-# More than the depth of any tree whose boxes are halved down to that.
-DEPTH = 512
 
 
 class Hierarchy(NamedTuple):
     """Node 0 holds every point. A node's points are ``order[start:stop]``.
 
-    Its children are `child` and ``child + 1``; a leaf has `child` 0. `positions` is in tree order,
-    moved and scaled so that its box is centred on 0 and one unit long.
+    Its children are `child` and ``child + 1``; a leaf has `child` 0. `positions` is in tree order.
     """
 
     order: NDArray[np.int32]
-    positions: NDArray[np.float32]
+    positions: NDArray[Any]
     start: NDArray[np.int32]
     stop: NDArray[np.int32]
     child: NDArray[np.int32]
-    lower: NDArray[np.float32]
-    upper: NDArray[np.float32]
+    lower: NDArray[Any]
+    upper: NDArray[Any]
 
 
-def build_hierarchy(coords: Floats) -> Hierarchy:
-    low, high = bounding_box(coords) if len(coords) else np.zeros((2, coords.shape[1]))
-    return hierarchy_of(rounded((coords - 0.5 * (low + high)) / ((high - low).max() or 1.0)))
-
-
-def rounded(positions: Floats) -> NDArray[np.float32]:
-    return (np.rint(positions / RESOLUTION) * RESOLUTION).astype(np.float32, order="C")
-
-
-def hierarchy_of(positions: NDArray[np.float32]) -> Hierarchy:
-    """The tree of `rounded` positions that are already scaled. It takes the array over."""
+def build_hierarchy(positions: NDArray[Any]) -> Hierarchy:
+    """Positions in 32 bits stay so, which halves the tree."""
+    kind = np.float32 if positions.dtype == np.float32 else np.float64
+    positions = np.array(positions, dtype=kind, order="C")
     count, dimension = positions.shape
     # Pages that the tree never reaches are never touched, so the allowance costs nothing.
     start, stop, child = (np.zeros(2 * count + 1, dtype=np.int32) for _ in range(3))
-    lower, upper = (np.empty((2 * count + 1, dimension), dtype=np.float32) for _ in range(2))
+    lower, upper = (np.empty((2 * count + 1, dimension), dtype=kind) for _ in range(2))
     tree = Hierarchy(np.arange(count, dtype=np.int32), positions, start, stop, child, lower, upper)
-    nodes = _grow(tree, np.zeros(DEPTH, dtype=np.int64)) if count else 1
+    nodes = _grow(tree, np.zeros(count + 1, dtype=np.int64)) if count else 1
     return Hierarchy._make([tree.order, positions, *(array[:nodes] for array in tree[2:])])
 
 

@@ -8,8 +8,11 @@ import numpy as np
 
 from nk_engine.arrays import Floats, bounding_box
 from nk_engine.covariance.structures import Covariance
-from nk_engine.kriging.hierarchy import Hierarchy, hierarchy_of, rounded
+from nk_engine.kriging.hierarchy import Hierarchy, build_hierarchy
 
+# The points' positions are rounded to this, which 32 bits hold exactly. It also makes ties on
+# regular grids fall the same way after a shift or a change of unit.
+RESOLUTION = 2.0**-25
 _ROWS = 65_536
 
 
@@ -56,8 +59,9 @@ class Frame:
     def hierarchy(self, coords: Floats) -> Hierarchy:
         positions = np.empty((len(coords), self.axes), dtype=np.float32)
         for at in range(0, len(coords), _ROWS):
-            positions[at : at + _ROWS] = rounded(self.positions(coords[at : at + _ROWS]))
-        return hierarchy_of(positions)
+            steps = np.rint(self.positions(coords[at : at + _ROWS]) / RESOLUTION)
+            positions[at : at + _ROWS] = steps * RESOLUTION
+        return build_hierarchy(positions)
 
 
 def _metric(covariance: Covariance, dimension: int, axes: int) -> Floats:

@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 
 from nk_engine.arrays import Floats, Integers
 from nk_engine.covariance.structures import Covariance, Structure
-from nk_engine.kriging.hierarchy import RESOLUTION, Hierarchy
+from nk_engine.kriging.hierarchy import Hierarchy
 from nk_engine.kriging.observations import Observations
 from nk_engine.kriging.repeats import merge_sites, number_sites, total_noise
-from nk_engine.kriging.tiled.frame import Frame
+from nk_engine.kriging.tiled.frame import RESOLUTION, Frame
 
 # A cluster becomes one reading at its centre when these are small beside the noise of its mean:
 # the field's variation within it, and the variance of (its mean − the field at its centre).

@@ -9,11 +9,14 @@ import numpy as np
 from nk_engine.arrays import Floats, Integers
 from nk_engine.covariance.bare_arrays import bare
 from nk_engine.covariance.lanes import compiled, inner
-from nk_engine.kriging.hierarchy import DEPTH, RESOLUTION, Hierarchy
+from nk_engine.kriging.hierarchy import Hierarchy
+from nk_engine.kriging.tiled.frame import RESOLUTION
 
 # Positions come scaled so that the data span at most one unit about the origin. Putting the
 # origin a third of the way along keeps every cut clear of a sheet of data on the globe.
 ROOT_LOWER, ROOT_UPPER = -2.0, 4.0
+# More than the depth of any tree whose boxes are halved down to the resolution.
+_DEPTH = 1024
 
 
 class Cut(NamedTuple):
@@ -61,7 +64,7 @@ def build_tiles(points: Hierarchy, cuts: tuple[Cut, Cut]) -> Tiles:
             *(np.empty((room, dimension)) for _ in range(4)),
         )
         tiles.lower[0], tiles.upper[0] = ROOT_LOWER, ROOT_UPPER
-        nodes = _cut(tiles, points, cuts, np.empty((2, dimension)), np.zeros((2, DEPTH), np.int64))
+        nodes = _cut(tiles, points, cuts, np.empty((2, dimension)), np.zeros((2, _DEPTH), np.int64))
         if nodes:
             return Tiles._make(array[:nodes] for array in tiles)
         room *= 4
