@@ -39,7 +39,7 @@ class Evaluator:
         self.went_negative = False
         self._typical_error = 0.0
         if outputs.variance_of == "measurement":
-            self._typical_error = float(np.median(field.observations.error_variance))
+            self._typical_error = float(np.median(field.stated.error_variance))
 
     def at(
         self,

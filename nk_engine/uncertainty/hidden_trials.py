@@ -17,12 +17,20 @@ from nk_engine.uncertainty.copied_rows import first_copies
 from nk_engine.uncertainty.window_solver import nearest_beyond, solve_windows
 
 FEWEST_TRIALS = 30
-_MOST_TRIALS, _PILOT, _WINDOW = 8000, 96, 16
+_MOST_TRIALS, _PILOT = 8000, 96
+# A large nugget makes Kriging draw on many readings, and trials must then do so too. The window
+# doubles while that moves the misses by over `_MOVED` of their size, within a budget of trials.
+_WINDOW, _MOVED, _TRIALS_BY_WINDOW = 16, 0.1, {32: _MOST_TRIALS, 64: 2000}
+# Repeats are tried only if this share of the sites has them: a few say little of the nugget.
+_REPEATED = 0.1
 # Holes grow by this step, and one is tried if it multiplies the variance by the next figure:
 # the first hole, later ones, and the widest of all.
 _STEP, _FIRST_RISE, _RISE, _LAST_RISE = 1.5, 2.0, 3.5, 1.3
 # Keeps a window solvable. It counts as known error, so that no scale is learnt from it.
 _JITTER = 1e-11
+# What sites carry as their design, so that merging repeats averages it: the trend's value, and
+# the share of the noise that is known error.
+_TREND, _KNOWN = range(2)
 
 
 class Trials(NamedTuple):
@@ -44,8 +52,12 @@ class Trials(NamedTuple):
 
 
 def metric_of(covariance: Covariance, dimension: int) -> Floats:
-    """The stretch after which the variogram rises about equally fast in every direction."""
-    slopes = covariance.scalings(dimension) * (covariance.sills / covariance.sill)[:, None, None]
+    """The stretch after which the variogram rises about equally fast in every direction.
+
+    Anisotropy on the map is only half undone, since rough ground need not follow its grain.
+    """
+    milder = [replace(each, anisotropy=each.anisotropy**0.5) for each in covariance.structures]
+    slopes = np.array([each.scaling(dimension) * each.sill / covariance.sill for each in milder])
     _, lengths, axes = np.linalg.svd(slopes.reshape(-1, dimension), full_matrices=False)
     return (axes.T * lengths) @ axes
 
@@ -87,7 +99,7 @@ class Sites:
             for name in ("values", "error_variance", "design"):
                 getattr(self._data, name)[sites] = getattr(merged, name)
         self.coords, self.places = self._data.coords, tree.positions
-        self._residuals = self._data.values - self._data.design[:, 0]
+        self._residuals = self._data.values - self._data.design[:, _TREND]
 
         sides = tree.upper - tree.lower
         self._sizes = np.sqrt(np.einsum("nd,nd->n", sides, sides))
@@ -123,7 +135,8 @@ class Sites:
         return radii if widest is None else [*radii, widest]
 
     def trials(self, radius: float) -> Trials:
-        return self._hide(self._covering(radius), radius)
+        sites = self._covering(radius)
+        return self._hide(sites, radius, _WINDOW if radius else self._window_for(sites))
 
     def repeats(self) -> Trials | None:
         """One reading of each repeated site against the others there, which tries the nugget."""
@@ -131,33 +144,47 @@ class Sites:
         rows = np.lexsort((readings.error_variance, readings.values, site))
         counts = np.bincount(site)
         sites = np.flatnonzero(counts > 1)
-        if len(sites) < FEWEST_TRIALS:
+        if len(sites) < max(FEWEST_TRIALS, _REPEATED * len(self)):
             return None
         sites = some_of(sites, _MOST_TRIALS)
         picks = (scramble(sites) * counts[sites]).astype(np.int64)
         one = readings.take(rows[(np.cumsum(counts) - counts)[sites] + picks])
         noise, merged = one.error_variance, self._data.error_variance[sites]
         others = 1.0 / np.maximum(1.0 / merged - 1.0 / noise, 1e-9 / merged)
-        miss = one.values - one.design[:, 0] - self._residuals[sites]
+        miss = one.values - one.design[:, _TREND] - self._residuals[sites]
         miss *= others / merged
-        share, nobody = 1.0 - one.design[:, 1], np.empty((len(sites), 0), dtype=np.int64)
-        z, variance = miss / np.sqrt(noise + others), others + self._covariance.nugget
+        share = 1.0 - one.design[:, _KNOWN]
+        nobody = np.empty((len(sites), 0), dtype=np.int64)
+        z, variance = (
+            miss / np.sqrt(noise + others),
+            others + self._covariance.nugget,
+        )
         return Trials(0.0, sites, one.values - miss, variance, share, z, nobody, nobody * 1.0)
 
     def _with_noise(self, readings: Observations, trend: Floats) -> Observations:
-        """With the whole noise as the error, and as design the trend and the noise's known share."""
+        """The readings with all their noise as the error variance."""
         known = readings.error_variance + _JITTER * self._covariance.sill
         noise = known + self._covariance.nugget
         design = np.column_stack([np.einsum("np,p->n", readings.design, trend), known / noise])
         return replace(readings, error_variance=noise, design=design)
 
+    def _window_for(self, sites: Integers) -> int:
+        pilot, size = some_of(sites, _PILOT), _WINDOW
+        z = self._hide(pilot, 0.0).z
+        while len(sites) <= _TRIALS_BY_WINDOW.get(2 * size, 0):
+            before, z = z, self._hide(pilot, 0.0, 2 * size).z
+            if not np.median(np.abs(z - before)) > _MOVED * np.median(np.abs(z)):
+                break
+            size *= 2
+        return size
+
     def _covering(self, radius: float) -> Integers:
         """Sites about half of `radius` apart, or farther if they would be too many."""
         return self._tried[self.reach[self._tried] > radius]
 
-    def _hide(self, sites: Integers, radius: float) -> Trials:
+    def _hide(self, sites: Integers, radius: float, size: int = _WINDOW) -> Trials:
         data, covariance = self._data, self._covariance
-        window = nearest_beyond(self._tree, self._sizes, sites, radius, _WINDOW)
+        window = nearest_beyond(self._tree, self._sizes, sites, radius, size)
         members, noise = np.column_stack([window, sites]), data.error_variance[sites]
         diagonal, own_row, solved = solve_windows(
             covariance, data.coords, data.error_variance, self._residuals, members
@@ -173,7 +200,7 @@ class Sites:
             sites,
             data.values[sites] - pull / precision,
             field + covariance.nugget + _JITTER * covariance.sill,
-            np.clip(1.0 - data.design[sites, 1] * noise * precision, 0.0, 1.0),
+            np.maximum(1.0 - noise * data.design[sites, _KNOWN] * precision, 0.0),
             pull / np.sqrt(precision),
             window,
             (pull[:, None] - lean * solved[:, :-1]) / np.sqrt(without),

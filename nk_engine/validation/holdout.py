@@ -48,7 +48,7 @@ class Holdout:
 
     def __init__(self, field: Field) -> None:
         self.field = field
-        self._noise = total_noise(field.observations, field.covariance)
+        self._noise = total_noise(field.stated, field.covariance)
         self._kriging = HiddenKriging(field)
         self.twins = len(self._kriging.site) - len(self._kriging.kept)
 
@@ -94,7 +94,7 @@ class Holdout:
         factor = self._factor(predicted._replace(mean=mean), rows)
         mean, variance = estimate(field, mapped, factor, added).reading
         variance = np.maximum(
-            variance + field.observations.error_variance[rows], noise_floor(field.covariance)
+            variance + field.stated.error_variance[rows], noise_floor(field.covariance)
         )
         shapes = local_scale(field).shapes(predicted.variance)
         reading = Prediction(mean, variance)
@@ -114,7 +114,7 @@ class Holdout:
         field, sites = self.field, np.unique(self._kriging.site[candidates])
         with one_blas_thread():
             found = find_suspects(
-                self._kriging.data,
+                field.stated.take(self._kriging.kept),
                 field.covariance,
                 field.trend.coefficients,
                 sites,

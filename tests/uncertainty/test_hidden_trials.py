@@ -33,7 +33,7 @@ def test_trials_match_dense_kriging_with_and_without_each_neighbour(count, dimen
         window = window[window >= 0]
         distances = cdist(sites.places[[site]], sites.places)[0]
         assert distances[window].min() > radius
-        assert radius or set(window) == set(np.argsort(distances)[1:17])
+        assert radius or set(window) == set(np.argsort(distances)[1 : len(window) + 1])
         assert trials.z[trial] == pytest.approx(dense_z(*arrays, site, window), abs=1e-7)
         without = dense_z(*arrays, site, window[1:])
         assert trials.z_without[trial, 0] == pytest.approx(without, abs=1e-7)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from nk_engine.arrays import Floats, Integers
+from nk_engine.arrays import Booleans, Floats, Integers
 from nk_engine.geo.grid import Grid
 from nk_engine.geo.space import Plane, reprojection
 from nk_engine.kriging.block_kriging import Blocks
@@ -12,10 +12,12 @@ from nk_engine.prediction.areas.averaging import AreaMeans, Averager, area_layer
 from nk_engine.prediction.areas.depth_nodes import DepthNodes
 from nk_engine.prediction.areas.node_spacing import (
     FEW_READINGS,
+    NODES_ACROSS_A_FAULT,
     NODES_IN_A_RANGE,
     NODES_IN_A_SPACING,
     ReadingDensity,
     cell_sides,
+    crosses_a_fault,
     shortest_range,
 )
 from nk_engine.prediction.evaluation import Evaluator, Layers, spread_out
@@ -67,10 +69,13 @@ class CellMeans:
         # The cell fills 2/π of its circle. A small lattice errs most at its edges, so it gets more.
         spacings = np.sqrt(np.maximum(near, around / 4.0) * 2.0 / np.pi)
         wanted = np.maximum(NODES_IN_A_SPACING * spacings + 1.5, self._least)
+        cut = self._cut_by_faults(centres)
+        wanted[cut] = np.maximum(wanted[cut], NODES_ACROSS_A_FAULT)
         sides = _SIDES[np.minimum(np.searchsorted(_SIDES, wanted - 0.5), len(_SIDES) - 1)]
         if half := self._readings.of_height(0.5 * self._depths.thickness):
             near = self._readings.count(coords, float(np.hypot(self._radius, half)))
-        kinds = 2 * sides + (near <= FEW_READINGS)
+        # The two sides of a fault lie far apart, and so in different tiles.
+        kinds = 2 * sides + ((near <= FEW_READINGS) & ~cut)
         out = np.full((len(AreaMeans._fields), len(centres)), np.nan)
         for kind in np.unique(kinds):
             side, small = divmod(int(kind), 2)
@@ -81,6 +86,14 @@ class CellMeans:
                 out[:, run] = self._means(centres[run], side, bool(small))
         return AreaMeans(*out)
 
+    def _cut_by_faults(self, centres: Floats) -> Booleans:
+        space, grid = self._field.survey.space, self._grid
+        if space.faults is None:
+            return np.zeros(len(centres), dtype=bool)
+        steps = np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]]) * [grid.cell_width, grid.cell_height]
+        corners = self._to_survey((centres[:, None] + 0.49 * steps).reshape(-1, 2))
+        return crosses_a_fault(space, corners.reshape(-1, 4, 2))
+
     def _means(self, centres: Floats, side: int, small: bool) -> Floats:
         size = side**2 * self._depths.count
         usable, *nodes = self._targets.at(self._to_survey(self._nodes(centres, side)))
@@ -89,19 +102,13 @@ class CellMeans:
         whole, partial = counts == size, (counts > 0) & (counts < size)
         in_whole = np.repeat(whole, counts)
         out = np.full((len(AreaMeans._fields), len(centres)), np.nan)
-        cells = np.flatnonzero(whole)
-        places, terms, added = (
-            each[in_whole].reshape(len(cells), size, *each.shape[1:])
-            for each in (coords, design, extra)
-        )
-        fits = np.full(len(cells), small)
-        if axes := self._field.survey.space.fault_axes:
-            # The two sides of a fault lie far apart, and so in different tiles.
-            fits &= np.ptp(places[:, :, -axes:], axis=1).max(axis=1) <= 2.0 * self._radius
-        for fit in np.unique(fits):
-            own = slice(None) if (fits == fit).all() else fits == fit
-            out[:, cells[own]] = self._averager.of_equal_nodes(
-                places[own], terms[own], added[own], bool(fit), self._congruent
+        if cells := np.count_nonzero(whole):
+            out[:, whole] = self._averager.of_equal_nodes(
+                coords[in_whole].reshape(cells, size, coords.shape[1]),
+                design[in_whole].reshape(cells, size, design.shape[1]),
+                extra[in_whole],
+                small,
+                self._congruent,
             )
         if partial.any():
             self._field.notes.warn(

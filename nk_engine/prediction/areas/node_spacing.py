@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import math
 
+import numpy as np
 from scipy.spatial import KDTree
 
-from nk_engine.arrays import Floats, Integers
+from nk_engine.arrays import Booleans, Floats, Integers
 from nk_engine.covariance.structures import Structure
 from nk_engine.geo.grid import Grid
 from nk_engine.geo.space import Space
@@ -16,9 +17,13 @@ from nk_engine.model.field import Field
 NODES_IN_A_RANGE, NODES_IN_A_SPACING = 6.0, 2.5
 # A structure with less of the sill than this has no say in the nodes' spacing.
 _NEGLIGIBLE = 0.01
+# Nodes along the side of an area within which the field jumps.
+NODES_ACROSS_A_FAULT = 16
 # A block with more readings than this in the circle around it may outgrow its tile.
 FEW_READINGS = 8
 _NEIGHBOURS = 8
+# A change of the fault axes, as a share of the whole jump, that counts as crossing one.
+_JUMP = 0.15
 _EARTH_RADIUS = 6_371_000.0
 
 
@@ -29,6 +34,15 @@ def main_structures(field: Field) -> list[Structure]:
 
 def shortest_range(field: Field) -> float:
     return min(each.range * each.anisotropy for each in main_structures(field))
+
+
+def crosses_a_fault(space: Space, xy: Floats) -> Booleans:
+    """Whether the field may jump among each row of (areas, places, 2) `xy`."""
+    if space.faults is None or not space.faults.length:
+        return np.zeros(len(xy), dtype=bool)
+    axes = space.faults.at(space.ground(np.nan_to_num(xy.reshape(-1, 2))))
+    jumps = np.ptp(axes.reshape(*xy.shape[:2], -1), axis=1).max(axis=1)
+    return jumps > _JUMP * space.faults.length
 
 
 def cell_sides(grid: Grid, space: Space) -> tuple[float, float]:

@@ -17,11 +17,12 @@ from nk_engine.prediction.areas.node_spacing import (
     NODES_IN_A_RANGE,
     NODES_IN_A_SPACING,
     ReadingDensity,
+    crosses_a_fault,
     shortest_range,
 )
 
 FEWEST_NODES = 144
-# Where nodes also sample a covariate's raster or polygons.
+# Where nodes also sample a covariate's raster or polygons, or the two sides of a fault.
 _FEWEST_WITH_SOURCES = 900
 # The most that the range alone, or the readings, can ask for.
 _MOST_FOR_RANGE, _MOST = 100_000, 2_000_000
@@ -74,6 +75,8 @@ class NodeLayout:
         nodes, areas = lattice_pieces(local, step)
         spacing = self._spacing(origin + nodes / scale, areas)
         for_range = max(self._range / NODES_IN_A_RANGE, step_for(local, _MOST_FOR_RANGE))
+        if crosses_a_fault(self._space, self._to_survey(origin + nodes / scale)[None])[0]:
+            for_range = min(for_range, step_for(local, _FEWEST_WITH_SOURCES))
         finer = min(for_range, max(spacing / NODES_IN_A_SPACING, step_for(local, _MOST)))
         if finer < step:
             step = finer
