@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Literal, NamedTuple
 
 
@@ -117,7 +118,10 @@ class Notes:
 
     def prefixed(self, words: str) -> Notes:
         """Notes that come here with `words` before them."""
-        return Notes(lambda note: self.add(note._replace(text=words + note.text)))
+        return Notes(partial(self._add_after, words))
+
+    def _add_after(self, words: str, note: Note) -> None:
+        self.add(note._replace(text=words + note.text))
 
     def info(self, text: str) -> None:
         self.add(Note("info", text))

@@ -53,8 +53,9 @@ class Run:
         self.settings = {"uncertainty": "local" if "local" in on else "uniform", "threads": 1}
         self.fit, self.level, columns, covariates = {}, {}, {}, {}
         if "raster" in on:
+            corner = scenes.CORNER + np.array([-100, 1100])
             ramp = np.add.outer(np.linspace(1, 0, 60), np.linspace(0, 1, 60) ** 2)
-            path = scenes.write_raster(folder / "h.tif", ramp, *([*scenes.CORNER, -100, 1100]), 20)
+            path = scenes.write_raster(folder / "h.tif", ramp, *corner, 20)
             covariates["h"], z = path, z + north / 1200 + (east / 1200) ** 2
         if "classes" in on:
             halves("rock", 1).to_file(folder / "rock.gpkg")

@@ -85,8 +85,9 @@ def _map(arguments: Arguments, value: str, to: Destination, notes: Notes) -> Non
     job, outputs = arguments.job(value, notes), arguments.request(Outputs)
     plan = plan_map(job.survey, arguments.request(GridRequest), arguments.request(Slices), notes)
     check_interval(outputs.contours, job.survey.values)
-    # Claimed again, since only now is every file known that the points came from.
-    staging = to._replace(inputs=input_files(job.survey, *plan.sources)).claim(outputs)
+    # Claimed again, since only now are all the inputs and outputs known.
+    to = to._replace(inputs=input_files(job.survey, *plan.sources))
+    staging = to.claim(outputs, to.others(job.survey, job.settings, plan, outputs))
     field = fitted(job)
     blocks = computed_blocks(field, plan.grid, outputs, plan.slabs)
     files, assessment = write_map(to, staging, field, plan, outputs, blocks)

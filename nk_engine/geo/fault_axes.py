@@ -62,12 +62,14 @@ class FaultAxes:
 
     @property
     def count(self) -> int:
-        return int(self.paths.axis.max()) + 1
+        """With no length there is no jump, and so no axis."""
+        return int(self.paths.axis.max()) + 1 if self.length else 0
 
     def at(self, ground: Floats) -> Floats:
         """The (n, `count`) coordinates of places whose first two are east and north."""
         out = np.zeros((len(ground), self.count))
-        _add_jumps(self.paths, ground[:, 0] + 1j * ground[:, 1], out)
+        if self.length:
+            _add_jumps(self.paths, ground[:, 0] + 1j * ground[:, 1], out)
         return self.length * out
 
 

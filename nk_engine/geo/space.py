@@ -58,7 +58,7 @@ class _Layered:
     @property
     def snap(self) -> Callable[[Floats], Floats] | None:
         """Moves the engine's coordinates onto the sheet that places lie on, if it is not flat."""
-        return self._onto_sheet if self.curved or self.faults is not None else None
+        return self._onto_sheet if self.curved or self.fault_axes else None
 
     def _onto_sheet(self, coords: Floats) -> Floats:
         plain = coords[:, : coords.shape[1] - self.fault_axes]

@@ -15,7 +15,9 @@ from nk_engine.model.survey import Survey
 def fault_lines(survey: Survey, crs: Any) -> list[Any]:
     """The traces as they were given, in `crs`."""
     faults = survey.space.faults
-    return [] if faults is None else _moved(faults.lines, survey.space.crs, crs)
+    return (
+        [] if faults is None or not faults.length else _moved(faults.lines, survey.space.crs, crs)
+    )
 
 
 def domain_shapes(survey: Survey) -> tuple[dict[str, Any], Any]:

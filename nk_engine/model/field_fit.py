@@ -51,7 +51,7 @@ def fit_field(
             f"--method {method} cannot carry the offsets of --batch. Use tiled or full."
         )
     # The fault axes come without their length, which is fitted with the covariance.
-    survey = _with_fault_length(survey, 1.0)
+    survey = _with_fault_length(survey, 0.0 if known.fault_length == 0.0 else 1.0)
     space = survey.space
     coords, spatial = space.coords(survey.places), slice(-space.fault_axes or None)
     with one_blas_thread():
@@ -72,13 +72,14 @@ def fit_field(
         observations = replace(raw, values=values - offset, error_variance=errors)
         spikes = transform.linear and survey.batches is None and not known.one_of_several
         fit, levelling = _fitted(observations, survey, settings, runtime, known, spikes)
-    if space.faults is not None:
+    if space.fault_axes:
         length = (fit.fault_length if known.fault_length is None else known.fault_length) or 0.0
         survey = _with_fault_length(survey, length)
-        if length == 0.0 and known.fault_length is None:
-            notes.info("The readings show no throw across the faults, so the map ignores them.")
         coords[:, -space.fault_axes :] *= length
-    _check_suits_space(fit.covariance, survey, coords, notes)
+        if length == 0.0:
+            notes.info("The readings show no throw across the faults, so the map ignores them.")
+            observations = replace(observations, coords=np.ascontiguousarray(coords[:, spatial]))
+    _check_suits_space(fit.covariance, survey, observations.coords, notes)
     field = Field(survey, settings, runtime, transform, basis, offset, observations, fit, method)
     if fit.spikes:
         from nk_engine.fitting.refinements.spikes import find_spikes
@@ -119,7 +120,7 @@ def _fitted(
             progress=runtime.progress,
             depth=depth,
             fault_axes=space.fault_axes,
-            fault_length=known.fault_length,
+            fault_length=known.fault_length or None,
             spikes=may_resist_spikes,
         )
 
@@ -128,7 +129,7 @@ def _fitted(
     from nk_engine.fitting.axes import Axes
     from nk_engine.fitting.batches.joint_fit import fit_with_batches
 
-    axes = Axes(depth, space.fault_axes, known.fault_length)
+    axes = Axes(depth, space.fault_axes, known.fault_length or None)
     return fit_with_batches(
         data, survey.batches.codes, held, fit, runtime.notes, runtime.threads, axes
     )

@@ -72,10 +72,11 @@ def describe(field: Field) -> dict[str, str]:
     if not field.transform.linear:
         lines["Transform"] = f"{field.transform.describe()}; trend and variogram are in its scale"
     if space.faults is not None:
-        lines["Faults"] = (
-            f"{counted(space.faults.trace_count, 'trace')}; crossing one counts as up to "
-            f"{_length(space.faults.length)} {space.unit} of distance"
+        worth = (
+            f"crossing one counts as up to {_length(space.faults.length)} {space.unit} of distance"
         )
+        traces = counted(space.faults.trace_count, "trace")
+        lines["Faults"] = f"{traces}; {worth if space.faults.length else 'no throw found'}"
     if field.batched is not None:
         deviation = field.batched.levelling.sd
         found = f"offsets of about {deviation:.3g} taken off" if deviation else "no offsets found"

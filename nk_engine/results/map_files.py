@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 import os
-from collections.abc import Generator
+from collections.abc import Generator, Iterable
 from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -15,10 +15,14 @@ import numpy as np
 from nk_engine.geo.grid import Block
 from nk_engine.io.geotiff import geotiff_writer, storage_type
 from nk_engine.io.paths import user_path
+from nk_engine.io.rasters import open_raster
 from nk_engine.io.staging import Staging
+from nk_engine.messages import InputError
 from nk_engine.model.break_lines import break_lines
 from nk_engine.model.field import Field
 from nk_engine.model.model_file import write_model
+from nk_engine.model.survey import Survey
+from nk_engine.options.model_settings import ModelSettings
 from nk_engine.options.outputs import Outputs
 from nk_engine.prediction.evaluation import Layers
 from nk_engine.report.summary import Shown, raster_tags
@@ -37,6 +41,7 @@ _OTHERS = {
     **SIDE_TABLES,
     "section": "section.png",
 }
+_OTHERS_TAG = "NKRIGE_OTHER_FILES"
 _PREVIEW_CELLS = 900
 
 
@@ -57,13 +62,38 @@ class Destination(NamedTuple):
             self.model is not None and all(map(os.path.exists, paths)) and os.path.samefile(*paths)
         )
 
-    def claim(self, outputs: Outputs) -> Staging:
+    def claim(self, outputs: Outputs, others: Iterable[str] = ()) -> Staging:
+        """`others` are the further files that the run may write, by their keys."""
         folder = self.folder
         finals = [folder / f"{name}.tif" for name in outputs.groups]
         finals += [folder / "model.json"] * (not self.reuses_model)
-        finals += [folder / name for name in _OTHERS.values()]
+        finals += [folder / _OTHERS[name] for name in others]
         stale = [folder / f"{name}.tif" for name in _RASTERS]
+        stale += [folder / _OTHERS[name] for name in {"report", *_earlier_others(folder)}]
         return Staging(finals, overwrite=self.overwrite, inputs=self.inputs, stale=stale)
+
+    def others(
+        self, survey: Survey, settings: ModelSettings, plan: MapPlan, outputs: Outputs
+    ) -> list[str]:
+        wanted = {
+            "report": self.report,
+            "suspects": self.report or settings.suspects == "drop",
+            "offsets": survey.batches is not None,
+            "contours": outputs.contours is not None,
+            "section": plan.section is not None,
+        }
+        return [name for name, is_wanted in wanted.items() if is_wanted]
+
+
+def _earlier_others(folder: Path) -> set[str]:
+    """What an earlier run says that it wrote. A user's own file of such a name is not ours."""
+    if not (folder / "prediction.tif").is_file():
+        return set()
+    try:
+        with open_raster(folder / "prediction.tif", "") as raster:
+            return set(raster.tags().get(_OTHERS_TAG, "").split()) & set(_OTHERS)
+    except InputError:
+        return set()
 
 
 def write_map(
@@ -72,6 +102,8 @@ def write_map(
     """`staging` is the destination's claim. Returns the paths, and the report's checks."""
     paths = {name: to.folder / f"{name}.tif" for name in outputs.groups}
     command = command_line("grid", field, plan.request, outputs, plan.slices, output=to.folder)
+    others = to.others(field.survey, field.settings, plan, outputs)
+    tags = raster_tags(field, outputs, command) | {_OTHERS_TAG: " ".join(others)}
     with staging:
 
         def staged(name: str) -> Path:
@@ -79,7 +111,7 @@ def write_map(
             return staging.path(paths[name])
 
         rasters = {name: staging.path(path) for name, path in paths.items()}
-        shown = _write_rasters(rasters, field, plan, outputs, blocks, command)
+        shown = _write_rasters(rasters, field, plan, outputs, blocks, tags)
         if outputs.contours is not None:
             from nk_engine.io.contour_file import write_contours
 
@@ -98,7 +130,7 @@ def write_map(
             middle = shown.preview["prediction"][shown.middle]
             assessment = assessed(plan.slabs[shown.middle].of(field), plan.grid, middle)
             write_report(staged("report"), field, shown, assessment, command)
-        beside = {name: to.folder / each for name, each in SIDE_TABLES.items()}
+        beside = {name: to.folder / each for name, each in SIDE_TABLES.items() if name in others}
         paths |= write_side_tables(field, beside, staging, assessment and assessment.suspects)
         paths["model"] = to.folder / "model.json"
         if not to.reuses_model:
@@ -112,7 +144,7 @@ def _write_rasters(
     plan: MapPlan,
     outputs: Outputs,
     blocks: Blocks,
-    command: str,
+    tags: dict[str, str],
 ) -> Shown:
     grid, groups, slabs = plan.grid, outputs.groups, plan.slabs
     dtype, value = storage_type(field.survey.values), field.survey.columns.value
@@ -123,7 +155,7 @@ def _write_rasters(
         stack.enter_context(closing(blocks))
         # Started first, so that a refusal comes early and the threads work while files open.
         first = next(blocks)
-        tags, writers = raster_tags(field, outputs, command), {}
+        writers = {}
         for name, path in paths.items():
             bands = [slab.label(f"{value} {layer}") for slab in slabs for layer in groups[name]]
             writers[name] = stack.enter_context(

@@ -163,13 +163,13 @@ class Maps:
         field = self._field
         inputs = input_files(field.survey, *self._plan.sources)
         to = Destination(user_path(folder), overwrite, report, inputs, field.settings.model)
-        paths, assessment = write_map(
-            to, to.claim(self._outputs), field, self._plan, self._outputs, self._blocks()
-        )
+        plan, outputs = self._plan, self._outputs
+        staging = to.claim(outputs, to.others(field.survey, field.settings, plan, outputs))
+        paths, assessment = write_map(to, staging, field, plan, outputs, self._blocks())
         self._assessment = assessment or self._assessment
         if assessment is not None and (verdict := self.verdict).level == "bad":
             worst = verdict.findings[0]
-            field.notes.warn(f"{verdict.headline} {worst.title} {worst.text}")
+            field.notes.branch().warn(f"{verdict.headline} {worst.title} {worst.text}")
         return paths
 
     def _middle(self) -> tuple[Field, Layers]:

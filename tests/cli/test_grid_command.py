@@ -103,3 +103,12 @@ def test_a_hosts_report_names_its_layer_and_labels(typo, tmp_path, monkeypatch):
 )
 def test_words_are_quoted_for_cmd(word, quoted):
     assert for_cmd(word) == quoted
+
+
+def test_only_an_earlier_runs_own_files_are_cleared_away(typo, tmp_path):
+    out, flags = tmp_path / "out", [*typo, "--value=clean", "--no-report", *scenes.HELD_FLAGS]
+    out.mkdir()
+    (out / "offsets.csv").write_text("the user's")
+    assert run([*flags, "--contours=2"]) == 0 and (out / "contours.gpkg").exists()
+    assert run([*flags, "--overwrite"]) == 0 and not (out / "contours.gpkg").exists()
+    assert (out / "offsets.csv").read_text() == "the user's"

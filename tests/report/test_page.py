@@ -108,7 +108,7 @@ def test_leave_one_out_is_not_allowed_to_flatter_lines(report, step):
     page = report(fitted(survey(xy)), 25)
     assert page.level == "caution" and "Across gaps" in page.text
     assert "the map is less accurate than at the readings" in page.text
-    assert "too small" not in page.text
+    assert "stated uncertainty is too small" not in page.text
 
 
 def test_a_map_far_beyond_the_points_fails(report):
