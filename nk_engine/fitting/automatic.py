@@ -19,6 +19,7 @@ from nk_engine.fitting.scaled_readings import Survey
 from nk_engine.fitting.search.candidates import ANY_ANISOTROPY
 from nk_engine.fitting.search.skewed_grades import normal_scores
 from nk_engine.fitting.stages import Fitter
+from nk_engine.fitting.thinning import representative_rows
 from nk_engine.kriging.observations import Observations
 from nk_engine.messages import InputError, Notes, Progress
 from nk_engine.options.variogram import Variogram
@@ -45,6 +46,7 @@ def fit_automatically(
 ) -> Fit:
     progress(STAGE, 0.0)
     fitted = itertools.count(1)
+    observations = observations.take(representative_rows(axes.in_space(observations.coords)))
     with workers(threads) as mapper:
         survey = Survey.of(observations, held.nugget == 0, axes)
         if axes.fault_length == 0:

@@ -184,11 +184,12 @@ class Fitter(NamedTuple):
         moved = survey.pilot is not None and count > EXACT_POINTS
         if moved:
             survey = replace(survey, pilot=chosen.covariance)
-        if moved or count > SEARCH_TERMS:
+        # With Gaussian tails, the search's sample already puts the map within 0.1 % of the best.
+        if moved or (count > SEARCH_TERMS and search.dispersion > 1):
             likelihood = survey.conditional(self._sets(survey, FINAL_TERMS), self.mapper)
-        if count > FINAL_TERMS:
+        if count > SEARCH_TERMS and len(likelihood.points) < count:
             method += " on a sample"
-        tolerance = _TOLERANCE * search.dispersion
+        tolerance = _TOLERANCE * search.dispersion * (10 if survey.axes.depth else 1)
         best = maximise(likelihood, chosen.family, chosen.covariance, tolerance)
         return (likelihood, best, method) if best else (search.likelihood, chosen, method)
 

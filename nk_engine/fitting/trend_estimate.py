@@ -19,6 +19,7 @@ from nk_engine.fitting.axes import evened, is_layered
 from nk_engine.fitting.likelihood.conditionals import JITTER, conditional_weights
 from nk_engine.fitting.ordering import Mapper, coarse_to_fine, conditioning_sets, sample_ranks
 from nk_engine.fitting.pooling import find_pools
+from nk_engine.fitting.thinning import representative_rows
 from nk_engine.kriging.observations import Observations, TrendEstimate
 
 EXACT_POINTS, _COARSE_POINTS = 2000, 1200
@@ -53,6 +54,8 @@ def _evidence(data: Observations, covariance: Covariance, mapper: Mapper) -> lis
     """Combinations of the design's rows and the values, with independent errors of variance 1."""
     evidence = []
     constant = data.design.shape[1] == 1 and np.ptp(data.design) == 0
+    if constant:
+        data = data.take(representative_rows(data.coords))
     pools = find_pools(data, covariance, saving=4) if len(data) > EXACT_POINTS else None
     if pools is not None:
         if not constant:

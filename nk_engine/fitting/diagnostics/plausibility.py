@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from nk_engine.covariance.structures import Covariance
+from nk_engine.fitting.thinning import representative_rows
 from nk_engine.kriging.observations import Observations
 from nk_engine.kriging.repeats import total_noise
 from nk_engine.messages import Notes
@@ -24,6 +25,7 @@ def warn_if_overconfident(observations: Observations, covariance: Covariance, no
 
     from nk_engine.kriging.full import FullPredictor
 
+    observations = observations.take(representative_rows(observations.coords))
     axes = observations.coords.T.copy()
     sweep = axes.sum(axis=0)
     ranks = [int((patch + 0.5) * len(sweep) / _PATCHES) for patch in range(_PATCHES)]

@@ -39,7 +39,8 @@ _EVIDENCE_OF_STRUCTURE = 2.0
 
 # Numbers of points. With fewer than the last, finding no structure is no proof of noise.
 _LEAST_FOR_ANISOTROPY, _LEAST_FOR_SUMS, _LEAST_FOR_NOISE = 20, 40, 100
-_TOLERANCE = 0.03
+# From this many terms, a sum is varied only if it has won back half of its parameters' penalty.
+_COSTLY_TERMS = 2000
 
 
 def tail_weight(residuals: Floats) -> float:
@@ -74,6 +75,8 @@ class Search:
     beats pure noise.
     """
 
+    _tolerance = 0.03
+
     def __init__(
         self,
         survey: Survey,
@@ -104,7 +107,7 @@ class Search:
             self._climb(1)
             if not holds_length(held) and terms >= _LEAST_FOR_SUMS:
                 self._fit_sums()
-            self.structured = self._beats_noise()
+            self.structured = self.structured or self._beats_noise()
         elif not holds_length(held):
             self._fit_flat()
 
@@ -168,7 +171,7 @@ class Search:
         """A range below the spacing would pass noise off as a field, with a spike at each point."""
         family = Family(next(iter(self.fits)), self._held, axes=self.axes)
         family.limit("range", 0.1, 1.0)
-        fit = maximise(self.likelihood, family, self._first_guess(1.0), _TOLERANCE)
+        fit = maximise(self.likelihood, family, self._first_guess(1.0), self._tolerance)
         if fit is not None:
             self.fits = {family.form: fit}
 
@@ -195,7 +198,7 @@ class Search:
         """With a `rival`, the fit is given up once it cannot win."""
         family = Family(form, self._held, self._scale_errors, axes=self.axes)
         to_beat = -math.inf if rival is None else self.score(rival) + self._cost(family)
-        fit = maximise(self.likelihood, family, start, _TOLERANCE * self.dispersion, to_beat)
+        fit = maximise(self.likelihood, family, start, self._tolerance * self.dispersion, to_beat)
         if fit and (form not in self.fits or fit.height > self.fits[form].height + 1e-3):
             self.fits[form] = fit
         self._on_fit()
@@ -211,13 +214,17 @@ class Search:
         while any(len(form.kernels) == structures for form in self.fits):
             best = self.best(structures)
             form = next((f for f in self._neighbours(best.family.form) if f not in tried), None)
-            # A sum that fits no better than one structure is not worth varying.
-            simpler = self.best(max(structures - 1, 1))
-            idle = best.evaluation.value < simpler.evaluation.value + 0.5 * self.dispersion
-            if form is None or (structures > 1 and idle):
+            if form is None or (structures > 1 and self._idle(best, self.best(structures - 1))):
                 return
             tried.add(form)
             self._fit_like(best, form)
+
+    def _idle(self, fit: Optimum, simpler: Optimum) -> bool:
+        """Whether a sum fits so little better than one with a structure less that it is left be."""
+        wanted = 0.5
+        if len(self.likelihood.points) >= _COSTLY_TERMS:
+            wanted = max(wanted, 0.5 * self._penalty * (len(fit.family) - len(simpler.family)))
+        return fit.evaluation.value < simpler.evaluation.value + wanted * self.dispersion
 
     def _neighbours(self, form: Form) -> Iterator[Form]:
         ladder = _LADDER if len(form.kernels) == 1 else _IN_SUMS

@@ -78,6 +78,8 @@ def _for_a_sum(kernel: str) -> str:
 class LayeredSearch(Search):
     """Adds one structure at a time, from several starts, for as long as that pays."""
 
+    _tolerance = 0.15
+
     def start_like(self, model: Covariance, kernels: tuple[str, ...]) -> Covariance:
         structures = []
         for each, kernel in zip(model.structures, kernels, strict=False):
@@ -104,7 +106,9 @@ class LayeredSearch(Search):
                 return
             for form, start in self._with_another(simpler):
                 self._fit(form, start, self.best())
-            self._climb(count)
+            # Of a third structure, the kernel matters little and the trials cost much.
+            if count == 2 or len(self.best().family.form.kernels) == count:
+                self._climb(count)
 
     def _with_another(self, simpler: Optimum) -> Iterator[tuple[Form, Covariance]]:
         form, thickness = simpler.family.form, self.axes.thickness
@@ -122,7 +126,9 @@ class LayeredSearch(Search):
         for added in (between_layers, between_holes, local) + (regional,) * bool(form.dipping):
             # Holes are upright, and a trend with depth is level, however the beds dip.
             dips = bool(form.dipping) and added in (local, regional)
-            kernels = (*form.kernels, self._held.kernel or "exponential")
+            # Trends with depth are smooth, and so is what a sample's own length averages.
+            kernel = "matern32" if added in (between_layers, local) else "exponential"
+            kernels = (*form.kernels, self._held.kernel or kernel)
             dipping = form.dipping + (len(kept),) * dips
             yield Form(kernels, form.anisotropy, dipping), replace(model, structures=(*kept, added))
 
