@@ -12,6 +12,7 @@ import numpy as np
 
 from nk_engine.covariance.structures import Covariance, Structure
 from nk_engine.fitting.axes import PLAIN, Axes, Faulted
+from nk_engine.fitting.diagnostics.fit_warnings import check_holes
 from nk_engine.fitting.fit_result import Fit
 from nk_engine.fitting.held_parts import held_lengthscale, holds_length
 from nk_engine.fitting.ordering import Mapper
@@ -64,6 +65,8 @@ def fit_automatically(
                 mapper,
                 lambda: progress(STAGE, 0.9 * (1 - 0.9 ** next(fitted))),
             )
+            if axes.depth:
+                check_holes(survey, held, notes)
             allowed = ANY_ANISOTROPY[: 1 if isotropic_only else None]
             scored = normal_scores(observations, survey, held, mapper) if axes.depth else None
             if scored is None:

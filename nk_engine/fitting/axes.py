@@ -16,12 +16,14 @@ class Axes(NamedTuple):
 
     The last `faults` axes hold jumps, which have no unit. A `fault_length` makes coordinates of
     them, and is fitted if it is None. `thickness` is the survey's, over its width.
+    Unless they `may_be_lines`, strings of points in plan are drill holes seen from above.
     """
 
     depth: bool = False
     faults: int = 0
     fault_length: float | None = None
     thickness: float = 1.0
+    may_be_lines: bool = True
 
     def in_space(self, coords: Floats) -> Floats:
         return coords[:, : coords.shape[1] - self.faults]

@@ -57,7 +57,8 @@ class Fitter(NamedTuple):
         )
         sets = self._sets(survey, SEARCH_TERMS)
         lines = None
-        if automatic and not holds_length(self.held) and not survey.axes.depth:
+        may_be_lines = survey.axes.may_be_lines and not survey.axes.depth
+        if automatic and may_be_lines and not holds_length(self.held):
             lines = find_lines(survey.data.coords, sets)
         if survey.axes.faults:
             survey = replace(survey, pilot=pilot_with_faults(survey, self.held, self.mapper))

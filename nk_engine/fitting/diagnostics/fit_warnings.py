@@ -16,7 +16,7 @@ from nk_engine.fitting.search.optimise import Optimum, maximise
 from nk_engine.messages import Notes
 from nk_engine.options.variogram import Variogram
 
-_FEW_POINTS = 20
+_FEW_POINTS, _FEW_HOLES = 20, 6
 _HEAVY_TAILS = 15.0
 _EXTREME_ANISOTROPY = 0.1
 # A gain in log-likelihood that rightly stated errors seldom give by chance.
@@ -65,6 +65,22 @@ def diagnose(
         _check_errors(survey, search, likelihood, fit, held, notes)
 
 
+def check_holes(survey: Survey, held: Variogram, notes: Notes) -> None:
+    """Say so if a range of a fit with depth rests on next to nothing."""
+    coords = survey.data.coords[:20_000]
+    if held.vertical_anisotropy is None and np.ptp(coords[:, 2]) < 1e-9:
+        notes.warn(
+            "All the readings are at one level, so the vertical range is a guess, and so is the "
+            "map at any other level. Check --z or --depth, or give --vertical-anisotropy."
+        )
+    holes = len(np.unique(np.round(coords[:, :2], 5), axis=0))
+    if holes < _FEW_HOLES and not holds_length(held) and held.vertical_anisotropy is None:
+        notes.warn(
+            f"The readings lie in {'one hole' if holes == 1 else f'only {holes} holes'}, so the "
+            "horizontal range is a guess. If you know it, give --range."
+        )
+
+
 def check_tails(fit: Optimum, notes: Notes) -> None:
     if dispersion(fit.evaluation.residuals) > _HEAVY_TAILS:
         notes.info(
@@ -85,10 +101,15 @@ def _check_bounds(fit: Optimum, held: Variogram, notes: Notes) -> None:
                 "are sound; beyond them a --trend may serve better."
             )
         if held.anisotropy is None and each.anisotropy < _EXTREME_ANISOTROPY:
+            cure = (
+                "Offsets between survey lines can cause this: level the lines with --batch and "
+                "the column that names them, or give --anisotropy."
+                if fit.family.axes.may_be_lines and not fit.family.axes.depth
+                else "If the geology has no such grain, give --anisotropy."
+            )
             notes.warn(
                 f"The fitted anisotropy is extreme ({1 / each.anisotropy:.0f} to 1, along "
-                f"{each.azimuth:.0f}°). Offsets between survey lines can cause this: level the "
-                "lines with --batch and the column that names them, or give --anisotropy."
+                f"{each.azimuth:.0f}°). {cure}"
             )
 
 
