@@ -21,7 +21,6 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from importlib import import_module
 from queue import SimpleQueue
-from typing import BinaryIO
 
 # Loaded while no request waits, in the order in which a first map needs them.
 LIBRARIES = (
@@ -71,7 +70,7 @@ class _Requests:
         self.lines: SimpleQueue[bytes] = SimpleQueue()
         self.closed = self._running = False
         # On Windows, a library that loads while stdin itself is being read waits for that read.
-        source = os.fdopen(os.dup(0), "rb")
+        source = os.dup(0)
         with open(os.devnull, "rb") as nothing:
             os.dup2(nothing.fileno(), 0)
         threading.Thread(target=self._read, args=(source,), daemon=True).start()
@@ -84,10 +83,14 @@ class _Requests:
         finally:
             self._running = False
 
-    def _read(self, source: BinaryIO) -> None:
-        with suppress(OSError), source:
-            for line in source:
-                self.lines.put(line)
+    def _read(self, source: int) -> None:
+        # A file object that is being read would hold up, or abort, Python's exit.
+        rest = b""
+        with suppress(OSError):
+            while chunk := os.read(source, 1 << 16):
+                *whole, rest = (rest + chunk).split(b"\n")
+                for line in filter(None, whole):
+                    self.lines.put(line)
         self.closed = True
         self.lines.put(b"")
         if self._running and sys.platform == "win32":
@@ -110,7 +113,7 @@ def _surroundings(folder: str, environment: dict[str, str]) -> Iterator[None]:
         os.chdir(home)  # Windows cannot delete a folder that a process stands in.
         for name in os.environ.keys() - variables.keys():
             del os.environ[name]
-        os.environ.update(variables)
+        os.environ.update(variables.items() - os.environ.items())
 
 
 def _threads_fall_to(count: int) -> bool:
