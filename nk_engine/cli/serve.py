@@ -27,9 +27,8 @@ LIBRARIES = (
     "nk_engine.cli.arguments",
     "pyogrio",
     "rasterio",
-    "nk_engine.results.maps",
-    "matplotlib.figure",
-    "jinja2",
+    "nk_engine.results.map_files",
+    "nk_engine.report.assembly",
 )
 # A long run leaves a large heap behind, and gains little from a quick start.
 _LONG_CPU_SECONDS = 20.0

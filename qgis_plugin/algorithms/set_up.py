@@ -15,7 +15,7 @@ from .base import Described
 
 WHAT_IT_DOES = tr(
     "It downloads about 320 MB of open-source Python libraries from the Python package index, "
-    "takes about 900 MB in the QGIS profile, and needs a few minutes. QGIS's own Python "
+    "takes about 1 GB in the QGIS profile, and needs a few minutes. QGIS's own Python "
     "is not changed, and your data are sent nowhere."
 )
 FETCH_PYTHON = Option(

@@ -6,7 +6,7 @@ from . import client, location
 from .steps import Steps
 
 # Those that a map of a CSV file does not load.
-OTHER_LIBRARIES = "import geopandas, openpyxl, pyogrio"
+OTHER_LIBRARIES = "import geopandas, matplotlib.figure, openpyxl, pyogrio"
 
 
 def make_a_map(steps: Steps, engine: location.Engine) -> None:
