@@ -60,6 +60,8 @@ class Survey:
     domains: Floats | None = None
     batches: Groups | None = None
     dropped: Dropped | None = None
+    down_holes: bool = False
+    """Whether the readings of a flat map were seen to lie one under another."""
 
     def __len__(self) -> int:
         return len(self.rows)

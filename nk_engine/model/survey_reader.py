@@ -42,10 +42,12 @@ def load_survey(table: PointTable, columns: Columns, notes: Notes) -> Survey:
     rows = readings.rows[chosen]
     xy = table.xy if len(rows) == len(table) else table.xy[rows]
     space = space_of(xy, table.crs, notes)
+    down_holes = False
     if third is None:
         modelled = [each for each in (columns.batch, domain and domain.name) if each]
         modelled += [table.find(each.name) or each.name for each in columns.covariates]
-        warn_of_repeats(table, rows, readings.values[chosen], columns.value, notes, modelled)
+        values = readings.values[chosen]
+        down_holes = warn_of_repeats(table, rows, values, columns.value, notes, modelled)
     else:
         third = third[chosen]
         space = replace(space, vertical=vertical_of(table, columns, third, space, notes))
@@ -64,6 +66,7 @@ def load_survey(table: PointTable, columns: Columns, notes: Notes) -> Survey:
         domain,
         domains,
         None if columns.batch is None else named_groups(table, columns.batch, rows),
+        down_holes=down_holes,
     )
     if survey.batches is not None:
         from nk_engine.fitting.batches.joint_fit import check_batches
