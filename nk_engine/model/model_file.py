@@ -14,11 +14,16 @@ from nk_engine.covariance.structures import Covariance
 from nk_engine.geo.north import centre_of
 from nk_engine.io.stored_sources import stored_source
 from nk_engine.model.model_schema import FORMAT_VERSION
+from nk_engine.model.survey import Survey
 from nk_engine.options.columns import METRES_IN
 from nk_engine.version import VERSION
 
 if TYPE_CHECKING:
     from nk_engine.model.field import Field
+
+
+# More would take the file past the size that is read back.
+_MOST_DROPPED = 20_000
 
 
 def write_model(field: Field, path: Path, home: Path) -> None:
@@ -42,6 +47,7 @@ def write_model(field: Field, path: Path, home: Path) -> None:
         },
         "uncertainty": field.settings.uncertainty,
         "suspects": field.settings.suspects or "keep",
+        **_dropped(field.survey),
         "spikes": field.fit.spikes,
         "transform": field.transform.to_dict(),
         "trend": {
@@ -69,6 +75,13 @@ def write_model(field: Field, path: Path, home: Path) -> None:
 def _covariance(covariance: Covariance) -> dict[str, Any]:
     structures = [vars(each) | {"range": each.range} for each in covariance.structures]
     return {"nugget": covariance.nugget, "structures": structures}
+
+
+def _dropped(survey: Survey) -> dict[str, Any]:
+    readings = list(zip(*(each.tolist() for each in survey.dropped or ()), strict=True))
+    if survey.before_dropping is None or len(readings) > _MOST_DROPPED:
+        return {}
+    return {"dropped": {"fingerprint": survey.before_dropping, "readings": readings}}
 
 
 def _geology(field: Field, home: Path) -> dict[str, Any]:

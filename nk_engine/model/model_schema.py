@@ -84,6 +84,13 @@ class StoredBatch(Struct):
     standard_deviation: Size
 
 
+class StoredDropped(Struct):
+    """Each of the `readings` is a row from 0, what was observed and expected there, and its z."""
+
+    fingerprint: int
+    readings: list[tuple[Annotated[int, Meta(ge=0, le=2**40)], Number, Number, Number]]
+
+
 class StoredModel(Struct):
     """The entries with a default came with format 2. Each default is what format 1 meant."""
 
@@ -97,6 +104,7 @@ class StoredModel(Struct):
     north: StoredNorth | None = None
     uncertainty: Literal["local", "uniform"] = "uniform"
     suspects: Literal["keep", "drop"] = "keep"
+    dropped: StoredDropped | None = None
     spikes: bool = False
     vertical: StoredVertical | None = None
     faults: StoredFaults | None = None

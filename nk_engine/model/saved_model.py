@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import msgspec
+import numpy as np
 
 from nk_engine.covariance.structures import Covariance, Structure
 from nk_engine.fitting.fit_result import Fit
@@ -27,6 +28,7 @@ from nk_engine.model.model_schema import (
     StoredNorth,
     StoredStructure,
 )
+from nk_engine.model.survey import Dropped
 from nk_engine.options.columns import Columns, CovariateRequest
 from nk_engine.transforms.base import Transform
 from nk_engine.transforms.catalogue import transform_from
@@ -52,6 +54,8 @@ class SavedModel:
     north: StoredNorth | None
     uncertainty: str
     suspects: str
+    dropped: Dropped | None
+    before_dropping: int | None
     spikes: bool
     fault_length: float | None
     domains: dict[str, Covariance]
@@ -171,11 +175,19 @@ def _parse(content: Any, home: Path) -> SavedModel:
         stored.north,
         stored.uncertainty,
         stored.suspects,
+        _dropped(stored),
+        stored.dropped.fingerprint if stored.dropped else None,
         stored.spikes,
         stored.faults.length if stored.faults else None,
         {k: _covariance(v) for k, v in stored.domain.covariances.items()} if stored.domain else {},
         stored.batch.standard_deviation if stored.batch else None,
     )
+
+
+def _dropped(stored: StoredModel) -> Dropped | None:
+    if stored.dropped is None or not stored.dropped.readings:
+        return None
+    return Dropped._make(map(np.array, zip(*stored.dropped.readings, strict=True)))
 
 
 def _columns(stored: StoredModel) -> Columns:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import zlib
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -60,6 +61,8 @@ class Survey:
     domains: Floats | None = None
     batches: Groups | None = None
     dropped: Dropped | None = None
+    before_dropping: int | None = None
+    """The `fingerprint` of the survey in which suspects were looked for."""
     down_holes: bool = False
     """Whether the readings of a flat map were seen to lie one under another."""
 
@@ -91,6 +94,11 @@ class Survey:
             domain, domains = _among(self.domain, self.domains[chosen])
             survey = replace(survey, domain=domain, domains=domains)
         return survey
+
+
+def fingerprint(survey: Survey) -> int:
+    """Tells whether the same values stand in the same rows."""
+    return zlib.crc32(survey.values.tobytes(), zlib.crc32(survey.rows.tobytes()))
 
 
 def _among(covariate: Covariate, values: Floats) -> tuple[Covariate, Floats]:

@@ -9,7 +9,7 @@ import numpy as np
 from nk_engine.messages import Notes
 from nk_engine.model.field import Field
 from nk_engine.model.job import Job
-from nk_engine.model.survey import Dropped
+from nk_engine.model.survey import Dropped, fingerprint
 from nk_engine.validation.suspects import Suspects, threshold
 from nk_engine.validation.trials import Trials
 from nk_engine.wording import counted
@@ -26,6 +26,25 @@ _LARGEST_SHARE = 0.2
 def fitted(job: Job) -> Field:
     if job.settings.suspects != "drop":
         return job.fit()
+    notes, saved, whole = job.runtime.notes, job.saved, fingerprint(job.survey)
+    # A search under the final model could end elsewhere, and a saved model must repeat its run.
+    if saved is not None and saved.before_dropping == whole:
+        dropped = saved.dropped
+        gone = np.isin(job.survey.rows, () if dropped is None else dropped.rows)
+        field = _quietly(job, np.flatnonzero(~gone))
+    else:
+        field, dropped = _searched(job)
+    field = replace(field, survey=replace(field.survey, dropped=dropped, before_dropping=whole))
+    if dropped is not None:
+        _report(job, dropped)
+    else:
+        notes.info("No reading was left out as a suspect.")
+    for note in field.notes:
+        notes.add(note)
+    return field.with_notes(notes)
+
+
+def _searched(job: Job) -> tuple[Field, Dropped | None]:
     notes, kept = job.runtime.notes, np.arange(len(job.survey))
     field = _quietly(job, kept)
     rounds: list[Dropped] = []
@@ -47,21 +66,19 @@ def fitted(job: Job) -> Field:
         before, field = field, _quietly(job, kept)
         alike = before.transform == field.transform and _noise(before) < _UNMASKED * _noise(field)
         least = _UNMASKED * threshold(len(kept)) if alike else 0.0
-    if rounds:
-        dropped = Dropped._make(map(np.concatenate, zip(*rounds, strict=True)))
-        field = replace(field, survey=replace(field.survey, dropped=dropped))
-        _report(job, dropped)
-    else:
-        notes.info("No reading was left out as a suspect.")
-    for note in field.notes:
-        notes.add(note)
-    return field.with_notes(notes)
+    return field, Dropped._make(map(np.concatenate, zip(*rounds, strict=True))) if rounds else None
 
 
 def described(field: Field, suspects: Suspects) -> Dropped:
     """The suspects by their rows in the table, with what their neighbours suggest."""
     observed, transform = field.survey.values[suspects.rows], field.transform
-    expected = transform.inverse(transform.forward(observed) - suspects.miss)
+    transformed = transform.forward(observed)
+    if field.batched is not None and field.has_offsets:  # Back to what the file says.
+        transformed = (
+            transformed + field.batched.levelling.offsets[field.batched.codes[suspects.rows]]
+        )
+        observed = transform.inverse(transformed)
+    expected = transform.inverse(transformed - suspects.miss)
     rows = field.survey.rows[suspects.rows]
     return Dropped(rows, observed, expected, suspects.miss / suspects.deviation)
 
