@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+from decimal import Decimal
 from html import escape
 from typing import Iterable, Match, NamedTuple
 
@@ -34,9 +35,9 @@ def marks() -> Marks:
 
 def figure(number: float, digits: int = 4) -> str:
     """Rounded to `digits` significant digits, with no exponent for everyday sizes."""
-    rounded = float(f"{number:.{digits}g}") + 0.0
-    everyday = rounded == 0 or 1e-4 <= abs(rounded) < 1e12
-    return _from_english(f"{rounded:,.15g}" if everyday else f"{rounded:.{digits}g}")
+    rounded = f"{number + 0.0:.{digits}g}"
+    everyday = 1e-6 <= abs(number) < 1e12
+    return _from_english(f"{Decimal(rounded):,f}" if everyday else rounded)
 
 
 def exact(number: float) -> str:

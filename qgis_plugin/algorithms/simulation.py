@@ -9,6 +9,7 @@ from ..handover.run import Run
 from ..options import result_options as results
 from ..options.catalogue import SHARED
 from ..options.data_options import READINGS
+from ..options.geology_options import LEVEL
 from ..options.outputs import REALIZATION_MAPS
 from ..project_state import free_name
 from ..styling.products import Product
@@ -31,6 +32,7 @@ class Simulate(EngineAlgorithm):
         results.SEED,
         *results.GRID,
         *SHARED,
+        LEVEL,
         REALIZATION_MAPS,
     )
 

@@ -10,6 +10,7 @@ from ..handover.run import Run
 from ..options import result_options as results
 from ..options.catalogue import SHARED
 from ..options.data_options import READINGS
+from ..options.geology_options import LEVEL
 from ..options.outputs import GPX, SITES
 from ..problems import Problem
 from ..project_state import free_name
@@ -31,6 +32,7 @@ class Suggest(EngineAlgorithm):
         results.THRESHOLDS,
         *results.GRID,
         *SHARED,
+        LEVEL,
         SITES,
         GPX,
     )

@@ -22,7 +22,7 @@ from ..locale_numbers import figure
 from ..options import result_options as results
 from ..options.catalogue import SHARED
 from ..options.data_options import READINGS
-from ..options.geology_options import INTERVAL
+from ..options.geology_options import INTERVAL, LEVEL
 from ..options.option import Option
 from ..options.outputs import COVARIANCE
 from ..problems import Problem
@@ -101,6 +101,7 @@ class Predict(TableAlgorithm):
     options = (
         *READINGS,
         results.TARGETS,
+        LEVEL,
         INTERVAL,
         *SHARED,
         results.WITH_SD,

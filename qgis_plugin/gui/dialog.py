@@ -124,7 +124,7 @@ class KrigingDialog(WorkingWindow):
 
     def _suggest_sites(self) -> None:
         made, count = self.outcome.chosen(), self.outcome.count.value()
-        given = follow_up.next_sites(made, count, self.outcome.raster().crs().isValid())
+        given = follow_up.next_sites(made, count, self.outcome.raster())
 
         def use(job: Job, outputs: dict[str, Any]) -> Messages:
             made.add_sites(job)

@@ -13,7 +13,10 @@ _SOURCES = "“Covariate rasters” or “Covariate polygons”"
 # Cures that take another form in QGIS. Each is tried in turn, before the flags are replaced.
 _PHRASES = (
     (r"(confirm a local grid) with --crs none", r"\1 by ticking “Local grid (no CRS)”"),
-    (r"(?:[Uu]se |[Pp]ass |[Gg]ive )?--max-distance auto", "tick “Keep to the sampled ground”"),
+    (r"--max-distance auto", "tick “Keep to the sampled ground”"),
+    (r"Use --contours auto, or an", "Clear --contours, or use an"),
+    (r"or --contours auto", "or clear --contours"),
+    (r"as --domain \S+=POLYGONS", "under “Domains”"),
     (r"--crs none", "tick “Local grid (no CRS)”"),
     (r"--crs \(none for a local grid\)", "--crs (or tick “Local grid (no CRS)”)"),
     (r", such as --crs EPSG:\d+", ""),
@@ -51,7 +54,7 @@ _VERBS = "[Pp]ass|[Uu]se|give|add"
 
 def labels_by_flag(options: Iterable[Option]) -> dict[str, Any]:
     """For the report, which the engine words by itself."""
-    labelled = [each for each in options if each.flag]
+    labelled = [each for each in options if each.flag][::-1]  # The first of a flag is kept.
     return {each.flag: {"label": each.label, "choices": each.choice_names} for each in labelled}
 
 

@@ -106,12 +106,19 @@ DEPTH = advanced(
     ),
 )
 
-LEVELS, INTERVAL, SECTION = advanced(
+LEVELS, LEVEL, INTERVAL, SECTION = advanced(
     Option(
         "LEVELS",
         "numbers",
         "Levels",
         "The depths or elevations to map, separated by spaces. If not set: a few round ones.",
+        "level",
+    ),
+    Option(
+        "LEVEL",
+        "number",
+        "Level",
+        "In three dimensions: the one depth or elevation to work at.",
         "level",
     ),
     Option(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import textwrap
 from typing import Any, NamedTuple
 
 from qgis import core
@@ -15,6 +16,7 @@ from .breaks import round_step
 _MARGIN, _COLUMN, _GUTTER = 12.0, 62.0, 9.0  # Millimetres.
 _TITLE, _FOOT, _INSET = 12.0, 27.0, 48.0
 _SHORTEST_FRAME, _SMALLEST_INSET = 160.0, 55.0
+_POINTS_BY_LETTERS = 4.2  # The size of bold text that fits, times its letters in a millimetre.
 _SCALES = (1, 1.25, 1.5, 2, 2.5, 3, 4, 5, 6, 7.5, 10)
 _INKS = {"bad": "#b3261e", "caution": "#9a5b00"}
 _MILLIMETRES = core.QgsUnitTypes.LayoutUnit.LayoutMillimeters
@@ -52,7 +54,8 @@ def make_layout(project: Any, sheet: Sheet) -> Any:
         shaped = 1.15 * frame.width() * extent.height() / extent.width()
         frame.setHeight(min(frame.height(), max(shaped, _SHORTEST_FRAME)))
 
-    _label(layout, "title", sheet.title, QRectF(left, _MARGIN, right - left, 10), 18)
+    points = min(18.0, _POINTS_BY_LETTERS * (right - left) / len(sheet.title))
+    _label(layout, "title", sheet.title, QRectF(left, _MARGIN, right - left, 10), points)
     main = _map(layout, "map", sheet.layers, frame)
     _round_scale(main)
     _coordinates(main)
@@ -132,20 +135,25 @@ def _inert(text: str) -> str:
     return text.replace("[%", "[\u200b%")
 
 
+def _wrapped(text: str, letters: int) -> str:
+    return _inert(textwrap.fill(text, letters))
+
+
 def _map(layout: Any, name: str, layers: list[Any], box: Any) -> Any:
     item = _add(layout, core.QgsLayoutItemMap(layout), name)
     _place(item, box)
     item.setCrs(layers[-1].crs())
     item.setLayers(layers)
     item.setKeepLayerSet(True)
-    item.zoomToExtent(layers[-1].extent())
+    extent = layers[-1].extent()
+    item.zoomToExtent(extent.buffered(0.015 * max(extent.width(), extent.height())))
     item.setFrameEnabled(True)
     item.setFrameStrokeWidth(core.QgsLayoutMeasurement(0.2, _MILLIMETRES))
     return item
 
 
 def _round_scale(item: Any) -> None:
-    least = 1.02 * item.scale()
+    least = item.scale()
     if item.layers()[-1].crs().isValid() and least > 0:
         power = 10.0 ** math.floor(math.log10(least))
         item.setScale(next(each * power for each in _SCALES if each * power >= least))
@@ -212,7 +220,7 @@ def _legend(layout: Any, name: str, item: Any, title: str, over: list[Any], size
     legend = _add(layout, core.QgsLayoutItemLegend(layout), name)
     legend.setAutoUpdateModel(False)
     legend.setLinkedMap(item)
-    legend.setTitle(_inert(title))
+    legend.setTitle(_wrapped(title, 22))
     model, parts = legend.model(), core.QgsLegendStyle.Style
     model.rootGroup().removeAllChildren()
     classes = model.rootGroup().addLayer(item.layers()[-1])
@@ -224,7 +232,8 @@ def _legend(layout: Any, name: str, item: Any, title: str, over: list[Any], size
         model.refreshLayerLegend(classes)
     for layer, entry in reversed(over):
         node = model.rootGroup().addLayer(layer)
-        node.setCustomProperty("legend/title-label", _inert(entry))
+        node.setCustomProperty("legend/title-label", _wrapped(entry, 28))
+        model.refreshLayerLegend(node)
         if len(model.layerLegendNodes(node)) == 1:
             core.QgsLegendRenderer.setNodeLegendStyle(node, parts.Hidden)
     for part, points, bold in (

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from typing import Any, NamedTuple, Sequence
 
 from qgis.core import (
@@ -80,6 +81,6 @@ def apply_look(layer: Any, look: Look, band: int = 1) -> None:
 
 
 def _labels(breaks: list[str]) -> list[str]:
-    breaks = [each.replace("-", "−") for each in breaks]
+    breaks = [re.sub("^-", "−", each) for each in breaks]
     between = [f"{low} – {high}" for low, high in zip(breaks, breaks[1:])]
     return [f"≤ {breaks[0]}", *between, f"> {breaks[-1]}"]

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-import textwrap
 from typing import Any
 
 from qgis.core import QgsProject
@@ -15,7 +14,7 @@ from ...styling.products import RESULT
 from ...translation import tr
 from .made_map import MadeMap
 
-_TITLE_LETTERS, _LISTED = 24, 12
+_LISTED = 12
 _LEGENDS = {
     "SD": tr("Standard deviation of {value}"),
     "VARIANCE": tr("Variance of {value}"),
@@ -39,9 +38,7 @@ def print_layout(made: MadeMap, raster: Any) -> Any:
     sheet = Sheet(
         # A rerun's number tells a reader of the page nothing.
         title=re.sub(r" \(\d+\)$", "", raster.name()),
-        legend_title=textwrap.fill(
-            _LEGENDS.get(role, "{value}").format(value=value), _TITLE_LETTERS
-        ),
+        legend_title=_LEGENDS.get(role, "{value}").format(value=value),
         layers=[*over, raster],
         names=[_ENTRIES.get(each.customProperty(RESULT), each.name()) for each in over],
         inset=made.partner(raster, "SD"),

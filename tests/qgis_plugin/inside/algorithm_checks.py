@@ -3,6 +3,7 @@
 import csv
 import json
 import os
+import re
 
 import numpy as np
 import processing
@@ -214,3 +215,13 @@ def check_only_the_points_and_the_value_need_a_choice(folder):
     usual = {name: ["INPUT", "VALUE"] for name in names}
     usual["grids"] = ["INPUT", "VALUES"]
     assert needed == {**usual, "predict": ["INPUT", "VALUE", "TARGETS"], "setup": []}, needed
+
+
+def check_each_algorithm_has_the_flags_of_its_own_command(folder):
+    not_needed = {"x", "y", "layer", "encoding", "separator", "output", "overwrite", "quiet"}
+    not_needed |= {"progress", "json", "help", "no-report"}
+    for name in ("grid", "predict", "fit", "cv", "simulate", "suggest", "inspect"):
+        algorithm = QgsApplication.processingRegistry().algorithmById(f"nestedkriging:{name}")
+        flags = set(re.findall(r"(?m)^  (?:-\w, )?--([a-z-]+)", nkrige(name, "--help")))
+        differing = {each.flag for each in algorithm.options if each.flag} ^ flags
+        assert len(flags) > 30 and differing <= not_needed, (name, differing - not_needed)

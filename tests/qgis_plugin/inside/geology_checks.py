@@ -119,6 +119,12 @@ def check_levels_load_as_a_group_with_one_legend(folder):
         {"grade prediction": [levels[1].name()]},
     ]
     assert {each["band"] for each in contours.getFeatures()} == {2}
+    dialog.outcome.count.setValue(2)
+    press(dialog, dialog.outcome.sites)
+    at_five_metres = [
+        abs(each["prediction"] - 15) < 3 for each in made.layer("SITES").getFeatures()
+    ]
+    assert at_five_metres == [True, True], dialog.messages.toPlainText()
     dialog.pages.setCurrentIndex(0)
     plot = dialog.model.vertical_plot
     assert plot.isVisible() and plot.model["variogram"]["vertical"] and not plot.grab().isNull()

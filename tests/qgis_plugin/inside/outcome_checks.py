@@ -128,6 +128,9 @@ def check_contours_chance_print_and_next_sites(folder):
     layout = DESKTOP.designed.pop()
     assert layout in QgsProject.instance().layoutManager().layouts()
     assert layout.itemById("legend").title() == "Zinc (mg/kg)"
+    model = layout.itemById("legend").model()
+    entries = [model.layerLegendNodes(node)[0].data(0) for node in model.rootGroup().children()[1:]]
+    assert entries[::2] == ["Contours", "Next sites"], entries
     assert layout.itemById("verdict").currentText() == made.headline
     has(layout.itemById("remarks").currentText(), "60 readings", "1 + 1", "EPSG:32631")
     assert layout.itemById("map").extent().contains(made.layer("PREDICTION").extent())
