@@ -43,6 +43,8 @@ class _Task(QgsProcessingAlgRunnerTask):
         flags = [QgsTask.Flag.CanCancel | silent] if quiet else []
         super().__init__(algorithm, parameters, context, feedback, *flags)
         self._feedback = feedback
+        if algorithm.name() == "grids":  # Its own title speaks of several values.
+            self.setDescription(tr("Kriging map"))
 
     def run(self) -> bool:
         succeeded = super().run()

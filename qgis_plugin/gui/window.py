@@ -30,7 +30,7 @@ from .steps.map_panel import MapPanel
 from .steps.model_panel import ModelPanel
 from .widgets import explain
 
-_LINES_WIDE, _LINES_HIGH = 62, 39.5  # In lines of text. This fits a screen of 1366 × 768.
+_LINES_WIDE, _LINES_HIGH = 62, 40.3  # In lines of text. This fits a screen of 1366 × 768.
 
 
 class Window(QDialog):
@@ -82,7 +82,7 @@ class Window(QDialog):
         halves.addWidget(self.pages)
         halves.addWidget(self.messages)
         halves.setChildrenCollapsible(False)
-        halves.setSizes([545, 70])
+        halves.setSizes([565, 64])
         buttons, layout = QHBoxLayout(), QVBoxLayout(self)
         for widget in (self.help, self.more, self.progress, self.cancel, self.make, self.dismiss):
             buttons.addWidget(widget, int(widget is self.progress))

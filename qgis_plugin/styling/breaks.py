@@ -6,10 +6,11 @@ import math
 from bisect import bisect_right
 from typing import Iterator, Sequence
 
-MOST_BREAKS = 10
+MOST_BREAKS = 12
 _CLIPPED = 0.01
-# Even steps are the easiest to read, and serve unless one class would take more of the map.
-_FAIR_SHARE = 0.3
+# No class should take more of the map. Even steps are the easiest to read, and get more leeway
+# if the values are not lopsided.
+_FAIR_SHARE, _EVEN_SHARE = 0.3, 0.45
 _LADDERS = ((1, 1.5, 2, 3, 4, 5, 7), (1, 1.5, 2, 3, 5, 7), (1, 2, 3, 5), (1, 2, 5), (1, 3), (1,))
 
 
@@ -21,11 +22,13 @@ def round_breaks(values: Sequence[float]) -> list[float]:
     low, high = values[cut], values[-1 - cut]
     if low == high:
         low, high = values[0], values[-1]
-    tried = []
+    lopsided = not 0.25 < (values[len(values) // 2] - low) / (high - low) < 0.75
+    tried: list[tuple[float, list[float]]] = []
     for breaks in _candidates(values, low, high):
-        tried.append((_largest_share(values, breaks), breaks))
-        if tried[-1][0] <= _FAIR_SHARE:
-            break
+        share = _largest_share(values, breaks)
+        if share <= (_FAIR_SHARE if tried or lopsided else _EVEN_SHARE):
+            return breaks
+        tried.append((share, breaks))
     return min(tried)[1]
 
 

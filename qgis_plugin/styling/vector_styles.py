@@ -34,8 +34,8 @@ def style_contours(layer: Any) -> None:
     line = labels.lineSettings()
     line.setPlacementFlags(_on_the_line())
     labels.setLineSettings(line)
-    labels.repeatDistance = 120
-    labels.minFeatureSize = 12
+    labels.repeatDistance = 160
+    labels.minFeatureSize = 20
     labels.obstacleSettings().setIsObstacle(False)
     first = QgsProperty.fromExpression('if("major", 6, 3)')
     labels.dataDefinedProperties().setProperty(QgsPalLayerSettings.Property.Priority, first)

@@ -71,27 +71,20 @@ class MadeMap:
     def show(self, raster: Any) -> None:
         """Tick this map and its `raster` in the layer tree, in place of the points' other maps."""
         root, group = QgsProject.instance().layerTreeRoot(), self._group()
-        for other in [] if group is None else group.parent().children():
-            if (
-                QgsLayerTree.isGroup(other)
-                and other.customProperty(RESULT) == self._ids["INPUT"][0]
-            ):
-                other.setItemVisibilityChecked(other is group)
-                other.setExpanded(other is group)
-        nodes = {each.id(): root.findLayer(each.id()) for each in self.rasters()}
-        chosen = nodes.get(raster.id())
-        if group is None or chosen is None:
+        if group is None:
             return
-        for node in (each for each in nodes.values() if each is not None):
-            # Levels are ticked through the group that holds them.
-            own, wanted = (n if n.parent() is group else n.parent() for n in (node, chosen))
-            if own is not root:
-                own.setItemVisibilityChecked(own is wanted)
-                own.setExpanded(own is wanted)
-        for layer in (raster, *self._contours(raster)):
-            node = root.findLayer(layer.id())
-            if node is not None:
-                node.setItemVisibilityChecked(True)
+        for other in group.parent().children():
+            if other.customProperty(RESULT) == self._ids["INPUT"][0]:
+                _open(other, other is group)
+        wanted = [each.id() for each in (raster, *self._contours(raster))]
+        for part in group.children():
+            # A part is a layer, or a group of levels of which one shows at a time.
+            nodes = part.findLayers() if QgsLayerTree.isGroup(part) else [part]
+            ids = [each.layerId() for each in nodes]
+            if {each.id() for each in self.layers("CONTOURS", *_RASTERS)}.intersection(ids):
+                _open(part, bool(set(wanted).intersection(ids)))
+                for node in (each for each in nodes if each.layerId() in wanted):
+                    node.setItemVisibilityChecked(True)
 
     def drawn_over(self, raster: Any) -> list[Any]:
         """From the top down, and ending with `raster`."""
@@ -116,6 +109,12 @@ class MadeMap:
                 if node is not None and node.customProperty(RESULT):
                     return node
         return None
+
+
+def _open(node: Any, shown: bool) -> None:
+    node.setItemVisibilityChecked(shown)
+    node.setExpanded(not shown)  # The view follows only a change.
+    node.setExpanded(shown)
 
 
 def own_layers() -> set[str]:

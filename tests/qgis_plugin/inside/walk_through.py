@@ -112,8 +112,6 @@ def mend_a_typo(dialog):
     press(dialog, page.suspects.leave_out)
     assert page.current.left_out == [TYPO] and page.current.level != "bad"
     shoot(dialog, "mended")
-    root = QgsProject.instance().layerTreeRoot()
-    root.removeChildNode(root.findGroup("dose"))
 
 
 def show_the_maps(dialog):
@@ -132,15 +130,15 @@ def show_the_maps(dialog):
 
 
 def print_and_plan(dialog):
-    press(dialog, dialog.outcome.sites)
-    assert dialog.outcome.current.layer("SITES").featureCount() == 10
-    shoot(dialog, "sites")
     press(dialog, dialog.outcome.paper)
     (designer,) = iface.openLayoutDesigners()
     shoot(designer.window(), "designer")
     page = QgsLayoutExporter(designer.layout()).renderPageToImage(0, QSize(), 100)
     assert page.save(str(FOLDER / "qgis-page.png"))
     designer.close()
+    press(dialog, dialog.outcome.sites)
+    assert dialog.outcome.current.layer("SITES").featureCount() == 10
+    shoot(dialog, "sites")
 
 
 def boreholes(dialog):
@@ -164,6 +162,7 @@ def boreholes(dialog):
     dialog.pages.setCurrentIndex(0)
     press(dialog)
     shoot(dialog, "depth")
+    assert "points" in dialog.data.facts.text() and "cells" in dialog.map.facts.text()
     assert not dialog.scrolling.verticalScrollBar().isVisible()
 
 
@@ -203,9 +202,10 @@ def walk():
     shoot(dialog, "dialog")
     press(dialog, dialog.model.check)
     shoot(dialog, "cross-validation")
-    mend_a_typo(dialog)
+    press(dialog, dialog.make)
     show_the_maps(dialog)
     print_and_plan(dialog)
+    mend_a_typo(dialog)
 
     dialog.pages.setCurrentIndex(0)
     dialog.model.inputs["ANISOTROPY"].setText("0.5")
@@ -220,11 +220,11 @@ def walk():
     form.resize(1000, 900)
     shoot(form, "form")
     form.runAlgorithm()
-    wait_until(lambda: project.mapLayersByName("dose prediction"))
+    wait_until(lambda: project.mapLayersByName("dose prediction (4)"))
     shoot(form, "form-log")
     shoot(window, "form-result")
-    assert project.mapLayersByName("dose variance")[0].renderer().type() == "singlebandpseudocolor"
-    assert project.mapLayersByName("dose contours")[0].labelsEnabled()
+    assert project.mapLayersByName("dose variance (4)")[0].renderer().type() == "singlebandpseudocolor"
+    assert project.mapLayersByName("dose contours (4)")[0].labelsEnabled()
     assert "Verdict on dose" in form.findChild(QTextEdit, "txtLog").toPlainText()
     form.close()
 
