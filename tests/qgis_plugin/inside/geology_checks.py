@@ -102,6 +102,7 @@ def check_levels_load_as_a_group_with_one_legend(folder):
     press(dialog, dialog.make)
     made = dialog.outcome.current
     assert made is not None, dialog.messages.toPlainText()
+    has(dialog.data.facts.text(), "100 points")
     levels = made.layers("PREDICTION")
     assert {"grade prediction": [each.name() for each in levels]} in tree()[1]["grade"], tree()
     for band, (layer, depth) in enumerate(zip(levels, (1, 5, 9), strict=True), 1):
