@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import itertools
 import threading
-from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections import Counter, deque
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager
 from functools import cache
@@ -16,6 +16,24 @@ Result = TypeVar("Result")
 
 # A dataset serves one thread at a time, and opening or rasterizing changes the warning filters.
 RASTERIO_LOCK = threading.RLock()
+
+
+class Tally:
+    """Counts that any thread may add to. What a cluster's workers add comes back to this one."""
+
+    def __init__(self) -> None:
+        self._counts: Counter[Any] = Counter()
+        self._lock = threading.Lock()
+
+    def add(self, what: Hashable, count: int = 1) -> None:
+        with self._lock:
+            self._counts[what] += int(count)
+
+    def __getitem__(self, what: Hashable) -> int:
+        return self._counts[what]
+
+    def items(self) -> list[tuple[Any, int]]:
+        return list(self._counts.items())
 
 
 class _BlasLimit:

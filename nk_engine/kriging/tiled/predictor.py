@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -97,13 +99,19 @@ class TiledPredictor:
         )
         return Weights(on_values, design - on_values @ self.observations.design, self.trend)
 
-    def leave_one_out(self, threads: int = 1) -> Prediction:
-        """Each original reading's noise-free value from the others in its own tile."""
+    def leave_one_out(
+        self, threads: int = 1, mapper: Callable[..., Any] | None = None
+    ) -> Prediction:
+        """Each original reading's noise-free value from the others in its own tile.
+
+        `mapper` is a `map` to use in place of this machine's threads.
+        """
         count = len(self.observations)
         terms = np.empty((count, self._columns.shape[1] + 1))
         # Enough pieces to share among the threads, but few tiles should be cut in two.
         pieces = _slices(count, int(np.clip(count // (4 * threads), 1024, _ROWS)))
-        for piece, found in zip(pieces, in_order(self._own_terms, pieces, threads), strict=True):
+        mapper = mapper or partial(in_order, threads=threads)
+        for piece, found in zip(pieces, mapper(self._own_terms, pieces), strict=True):
             terms[piece] = found
         shared = np.bincount(self._site_of) > 1 if count < len(self._readings) else None
         out = np.empty((2, len(self._readings)))
