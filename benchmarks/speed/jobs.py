@@ -34,6 +34,7 @@ class Job:
     lines: int = 0
     points: int = 100_000
     cells: int = 1000
+    positive: bool = False
 
     def write(self, folder: Path) -> Path:
         path = folder / f"{self.name}.csv"
@@ -46,22 +47,45 @@ class Job:
             xy = np.round(xy / _STEP) * _STEP + rng.uniform(-0.5, 0.5, xy.shape)
             sd = self.error_sd * np.exp(rng.normal(0, 0.25, self.points))
             values = self.truth(xy) + sd * rng.normal(size=self.points)
+            values = np.exp(values) if self.positive else values
             table = pd.DataFrame({"x": xy[:, 0], "y": xy[:, 1], "value": values, "sd": sd})
-            table.round(4).to_csv(path, index=False)
+            table.round(4).to_csv(path.with_suffix(".part"), index=False)
+            path.with_suffix(".part").rename(path)
         return path
 
     def truth(self, xy: Floats) -> Floats:
         column, row = np.round(xy / _STEP).astype(int).T % _NODES
         return _field(self.kernel)[row, column]
 
-    def command(self, folder: Path, *flags: object) -> list[object]:
+    def by_default(self, folder: Path, *flags: object) -> list[object]:
+        """The command that fits the model, and writes the maps and the report."""
         side = self.cells * CELL
-        return [
-            *(sys.executable, "-m", "nk_engine", "grid", self.write(folder), "--crs=EPSG:32631"),
-            *("--value=value", "--error=sd", f"--kernel={self.kernel}", "--sill=1", "--nugget=0"),
-            *(f"--lengthscale={LENGTHSCALE}", f"--cell={CELL}", "--bounds", 0, 0, side, side),
-            *("--no-report", "--overwrite", "--quiet", "-o", folder / self.name, *flags),
-        ]
+        place = ("--crs=EPSG:32631", f"--cell={CELL}", "--bounds", 0, 0, side, side)
+        errors = () if self.positive else ("--error=sd",)
+        return grid_command(
+            self.write(folder), folder / self.name, "--value=value", *errors, *place, *flags
+        )
+
+    def command(self, folder: Path, *flags: object) -> list[object]:
+        """The same with the true model given, and no report."""
+        model = (f"--kernel={self.kernel}", "--sill=1", f"--lengthscale={LENGTHSCALE}")
+        nugget = self.error_sd**2 if self.positive else 0
+        return self.by_default(folder, *model, f"--nugget={nugget}", "--no-report", *flags)
+
+
+def grid_command(points: Path, out: Path, *flags: object) -> list[object]:
+    return [
+        sys.executable,
+        "-m",
+        "nk_engine",
+        "grid",
+        points,
+        "--overwrite",
+        "--quiet",
+        "-o",
+        out,
+        *flags,
+    ]
 
 
 STANDARD = Job("standard")
@@ -70,25 +94,34 @@ STANDARD = Job("standard")
 class Cost(NamedTuple):
     seconds: float
     megabytes: float
+    cpu_seconds: float
 
 
 # A child's peak memory starts at its parent's, so a small process must stand between.
 _MEASURE = """import resource, subprocess, sys, time
 start = time.perf_counter()
 subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL)
-print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024)
+used = resource.getrusage(resource.RUSAGE_CHILDREN)
+print(time.perf_counter() - start, used.ru_maxrss / 1024, used.ru_utime + used.ru_stime)
 """
 
 
-def timed(command: Sequence[object], repeats: int = 1, **environment: str) -> Cost:
-    """The median wall time and the peak memory of a whole process (Linux)."""
+def timed(
+    command: Sequence[object], repeats: int = 1, cwd: Path | None = None, **environment: str
+) -> Cost:
+    """The median times and the peak memory of a whole process (Linux)."""
     costs = []
     for _ in range(repeats):
         words = [sys.executable, "-c", _MEASURE, *map(str, command)]
-        said = subprocess.check_output(words, env=os.environ | environment, text=True)
+        said = subprocess.check_output(words, env=os.environ | environment, cwd=cwd, text=True)
         costs.append([float(word) for word in said.split()])
         time.sleep(0.1)
-    return Cost(float(np.median(costs, axis=0)[0]), float(np.max(costs, axis=0)[1]))
+    return summary([Cost(*each) for each in costs])
+
+
+def summary(costs: Sequence[Cost]) -> Cost:
+    seconds, _, cpu_seconds = np.median(costs, axis=0)
+    return Cost(float(seconds), max(each.megabytes for each in costs), float(cpu_seconds))
 
 
 @cache

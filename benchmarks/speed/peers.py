@@ -1,6 +1,6 @@
-"""The product beside gstat, GPBoost and PyKrige: error against time, for a million cells.
+"""The product beside gstat, GPBoost, PyKrige, SAGA and GMT: error against time, a million cells.
 
-python -m benchmarks.speed.peers WORK_FOLDER [--figure FILE]
+python -m benchmarks.speed.peers WORK_FOLDER [--figure FILE] [--programs ...] [--jobs ...]
 """
 
 from __future__ import annotations
@@ -11,7 +11,9 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
+import geopandas as gpd
 import numpy as np
+import pandas as pd
 import rasterio
 from matplotlib.figure import Figure
 
@@ -22,7 +24,19 @@ HERE = Path(__file__).parent
 JOBS = (STANDARD, Job("smooth-and-noisy", "matern52", 0.7), Job("lines", lines=50))
 # Errors are compared on the south-western WINDOW × WINDOW cells, which every program predicts.
 WINDOW = 224
-CORES = {"nkrige": "all cores", "gstat": "one core", "GPBoost": "all cores", "PyKrige": "one core"}
+CORES = {
+    "nkrige": "all cores",
+    "gstat": "one core",
+    "GPBoost": "all cores",
+    "PyKrige": "one core",
+    "SAGA": "all cores",
+    "GMT surface": "one core",
+}
+# SAGA takes its variogram as a formula in x, and no errors: their mean variance is its nugget.
+FORMULAS = {
+    "exponential": "1-exp(-x/5000)",
+    "matern52": "1-(1+x/2236.068+x*x/15000000)*exp(-x/2236.068)",
+}
 
 
 class Result(NamedTuple):
@@ -52,20 +66,71 @@ def run_peer(program: str, job: Job, neighbours: int, side: int, folder: Path) -
     return Result(program, neighbours, seconds, side < job.cells, error(job, mean))
 
 
-def results_for(job: Job, folder: Path) -> Iterator[Result]:
-    seconds = timed(job.command(folder), repeats=7).seconds
-    with rasterio.open(folder / job.name / "prediction.tif") as raster:
-        yield Result("nkrige", None, seconds, False, error(job, raster.read(1)[::-1]))
-    yield run_peer("gstat", job, 64, job.cells if job == STANDARD else WINDOW, folder)
-    yield run_peer("gstat", job, 16, WINDOW, folder)
-    yield run_peer("GPBoost", job, 64, WINDOW, folder)
-    if job.kernel == "exponential":  # PyKrige has no Matérn model.
+def run_saga(job: Job, neighbours: int, folder: Path) -> Result:
+    table, points = pd.read_csv(job.write(folder)), folder / f"{job.name}.shp"
+    gpd.GeoDataFrame(table, geometry=gpd.points_from_xy(table.x, table.y), crs=32631).to_file(
+        points
+    )
+
+    def seconds(side: int) -> float:
+        low, high = 0.5 * CELL, (side - 0.5) * CELL
+        settings = {
+            "POINTS": points,
+            "FIELD": "value",
+            "TARGET_USER_SIZE": CELL,
+            **{f"TARGET_USER_{axis}MIN": low for axis in "XY"},
+            **{f"TARGET_USER_{axis}MAX": high for axis in "XY"},
+            "PREDICTION": folder / "saga.sdat",
+            "VARIANCE": folder / "saga-variance.sdat",
+            "VAR_MODEL": f"{np.mean(table.sd**2):.4f}+{FORMULAS[job.kernel]}",
+            "VAR_NSKIP": 100,
+            "SEARCH_POINTS_ALL": 0,
+            "SEARCH_POINTS_MAX": neighbours,
+        }
+        flags = (f"-{name}={value}" for name, value in settings.items())
+        return timed(["saga_cmd", "-f=q", "statistics_kriging", 0, *flags]).seconds
+
+    start_up = seconds(2)
+    scaled = start_up + (seconds(WINDOW) - start_up) * (job.cells / WINDOW) ** 2
+    return Result("SAGA", neighbours, scaled, True, raster_error(job, folder / "saga.sdat"))
+
+
+def run_gmt(job: Job, folder: Path) -> Result:
+    """A spline in tension through the cells' means. It is not Kriging, and gives no variance."""
+    low, high = 0.5 * CELL, (job.cells - 0.5) * CELL
+    grid = f"-R{low}/{high}/{low}/{high} -I{CELL}"
+    steps = f'gmt blockmean "$0" -h1 -i0:2 {grid} | gmt surface {grid} -T0.25 -Ggmt.nc'
+    seconds = timed(["sh", "-c", steps, job.write(folder).resolve()], cwd=folder).seconds
+    return Result("GMT surface", None, seconds, False, raster_error(job, folder / "gmt.nc"))
+
+
+def raster_error(job: Job, path: Path) -> float:
+    with rasterio.open(path) as raster:
+        return error(job, raster.read(1)[::-1])
+
+
+def results_for(job: Job, folder: Path, programs: list[str], repeats: int) -> Iterator[Result]:
+    seconds = timed(job.command(folder), repeats).seconds
+    ours = raster_error(job, folder / job.name / "prediction.tif")
+    yield Result("nkrige", None, seconds, False, ours)
+    if "gstat" in programs:
+        yield run_peer("gstat", job, 64, job.cells if job == STANDARD else WINDOW, folder)
+        yield run_peer("gstat", job, 16, WINDOW, folder)
+    if "GPBoost" in programs:
+        yield run_peer("GPBoost", job, 64, WINDOW, folder)
+    if "PyKrige" in programs and job.kernel == "exponential":  # It has no Matérn model.
         yield run_peer("PyKrige", job, 64, WINDOW, folder)
+    if "SAGA" in programs:
+        yield run_saga(job, 64, folder)
+        yield run_saga(job, 20, folder)  # Its default.
+    if "GMT surface" in programs:
+        yield run_gmt(job, folder)
 
 
 def draw(results: dict[str, list[Result]], path: Path) -> None:
     figure = Figure(figsize=(12, 4), layout="constrained")
-    for axes, (name, rows) in zip(figure.subplots(1, len(results)), results.items(), strict=True):
+    panels = figure.subplots(1, len(results), squeeze=False)[0]
+    for axes, (name, rows) in zip(panels, results.items(), strict=True):
         for row in rows:
             colour = f"C{list(CORES).index(row.program)}"
             place = (row.seconds, row.rmse / rows[0].rmse)
@@ -85,13 +150,16 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--figure", type=Path)
+    parser.add_argument("--programs", nargs="+", choices=list(CORES), default=list(CORES))
+    parser.add_argument("--jobs", nargs="+", choices=[job.name for job in JOBS])
+    parser.add_argument("--repeats", type=int, default=7)
     arguments = parser.parse_args()
     arguments.folder.mkdir(parents=True, exist_ok=True)
     results: dict[str, list[Result]] = {}
     print("| job | program | neighbours | seconds | times ours | RMSE |")
-    for job in JOBS:
+    for job in (each for each in JOBS if not arguments.jobs or each.name in arguments.jobs):
         rows = results[job.name] = []
-        for row in results_for(job, arguments.folder):
+        for row in results_for(job, arguments.folder, arguments.programs, arguments.repeats):
             rows.append(row)
             print(
                 f"| {job.name} | {row.program}, {CORES[row.program]} | {row.neighbours or ''} "
