@@ -1,12 +1,17 @@
 """Real Dask worker processes on loopback."""
 
 import time
+import warnings
 
 import numpy as np
 import psutil
 import pytest
+import rasterio
+import shapely
+from geopandas import GeoSeries
 
 from nk_engine.cli.program import run
+from nk_engine.prediction.dask_cluster import worker_tasks
 from tests.refusals import refused
 from tests.scenes import HELD_FLAGS, held, read_raster, survey
 
@@ -37,13 +42,79 @@ def test_a_client_gives_what_threads_give(client, method, count):
     np.testing.assert_allclose(remote.variance, local.variance, rtol=1e-11)
 
 
+def on_both(client, ask, **fitting):
+    """What `ask` gives on the cluster and on threads, and the number of items that workers did."""
+    remote, local = (held(scheduler=each).fit(POINTS, "z", **fitting) for each in (client, None))
+    with distributed.get_task_stream(client) as stream:
+        found = ask(remote)
+    return found, ask(local), sum(str(task["key"]).startswith("krige") for task in stream.data)
+
+
+WEST, SOUTH, EAST, NORTH = POINTS.total_bounds
+SQUARE = GeoSeries([shapely.box(WEST + 400, SOUTH + 400, WEST + 499, SOUTH + 499)], crs=POINTS.crs)
+REQUESTS = {
+    "realizations": lambda model: model.simulate(2, cell=50, seed=1).values,
+    "cell means": lambda model: model.grid(50, support="cell").variance,
+    "polygons": lambda model: model.predict(SQUARE).variance,
+    "leave-one-out": lambda model: model.cross_validate().rmse,
+    "folds": lambda model: model.cross_validate(folds=2).rmse,
+}
+
+
+@pytest.mark.parametrize("name", REQUESTS)
+def test_other_requests_run_there_too(client, name):
+    remote, local, items = on_both(client, REQUESTS[name])
+    np.testing.assert_allclose(remote, local, rtol=1e-11)
+    assert items
+
+
+def test_the_client_reads_rasters_for_the_workers_and_hears_their_notes(client, tmp_path):
+    heights = np.add.outer(np.arange(40.0), np.arange(40.0) ** 2)
+    heights[10:13, 10:13] = np.nan
+    place = rasterio.transform.from_bounds(WEST - 9, SOUTH - 9, EAST + 9, NORTH + 9, 40, 40)
+    path = tmp_path / "heights.tif"
+    with rasterio.open(path, "w", "GTiff", 40, 40, 1, POINTS.crs, place, "float64") as raster:
+        raster.write(heights, 1)
+
+    def ask(model):
+        with warnings.catch_warnings(record=True) as said:
+            warnings.simplefilter("always")
+            prediction = model.grid(20).prediction
+        return prediction, [str(each.message) for each in said if "cells" in str(each.message)]
+
+    remote, local, items = on_both(client, ask, covariates={"height": path})
+    np.testing.assert_array_equal(remote[0], local[0])
+    assert items and remote[1] == local[1]
+    assert any("no value for covariate" in each for each in remote[1])
+
+
+def test_workers_keep_nothing_afterwards(client):
+    _ = held(scheduler=client).fit(POINTS, "z").grid(100).prediction
+    assert not any(client.run(lambda: len(worker_tasks._OPENED)).values())
+
+
+def test_a_cluster_object_that_starts_with_no_workers():
+    with distributed.LocalCluster(
+        n_workers=0, threads_per_worker=1, processes=False, dashboard_address=None
+    ) as cluster:
+        cluster.adapt(minimum=0, maximum=1, interval="50ms")
+        remote, local = (held(scheduler=each).fit(POINTS, "z").grid(50) for each in (cluster, None))
+        np.testing.assert_array_equal(remote.prediction, local.prediction)
+
+
+def test_workers_with_another_release_are_refused(client, monkeypatch):
+    monkeypatch.setattr("nk_engine.prediction.dask_cluster.connection.VERSION", "0.0")
+    with refused("Every Dask worker needs"):
+        _ = held(scheduler=client).fit(POINTS, "z").grid(100).prediction
+
+
 def test_the_same_raster_when_a_worker_is_killed_midway(client, tmp_path, monkeypatch):
     POINTS.to_file(tmp_path / "points.gpkg")
     command = [
         "grid",
         str(tmp_path / "points.gpkg"),
         "--value=z",
-        "--cell=1",
+        "--cell=2",
         "--no-report",
         *HELD_FLAGS,
     ]
@@ -70,6 +141,10 @@ def test_the_same_raster_when_a_worker_is_killed_midway(client, tmp_path, monkey
         )
 
 
-def test_a_malformed_address_is_refused():
-    with refused("No Dask scheduler"):
-        _ = held(scheduler="nonsense://127.0.0.1").fit(POINTS, "z").grid(100).prediction
+@pytest.mark.parametrize(
+    ("scheduler", "message"),
+    [("nonsense://127.0.0.1", "No Dask scheduler"), (8786, "or a cluster")],
+)
+def test_what_is_no_scheduler_is_refused(scheduler, message):
+    with refused(message):
+        _ = held(scheduler=scheduler).fit(POINTS, "z").grid(100).prediction

@@ -14,6 +14,7 @@ from nk_engine.covariance.structures import Covariance
 from nk_engine.kriging.drift import Drift
 from nk_engine.kriging.observations import Observations, Prediction, TrendEstimate, Weights
 from nk_engine.kriging.repeats import clean_variance, total_noise
+from nk_engine.kriging.tiled.compiling_ahead import wait_until_compiled
 from nk_engine.kriging.tiled.pooled_readings import pool_survey
 from nk_engine.kriging.tiled.probes import Snap
 from nk_engine.kriging.tiled.tiling import Tiling
@@ -40,6 +41,7 @@ class TiledPredictor:
         snap: Snap | None = None,
         fault_axes: int = 0,
     ) -> None:
+        wait_until_compiled()
         survey = pool_survey(observations, covariance, fault_axes)
         self.tiling, self._site_of = Tiling(survey, covariance, snap), survey.site_of
         self._readings, self._model = observations, covariance

@@ -36,7 +36,7 @@ def spread(
 
     On a cluster, what `work` changes is lost, but for what it adds to `Notes` and to a `Tally`.
     """
-    with connected(runtime) as connection:
+    with sharing(runtime) as connection:
         if connection is None:
             yield from in_order(work, items, threads or runtime.threads)
         else:
@@ -45,12 +45,12 @@ def spread(
 
 def cores(runtime: Runtime) -> int:
     """How many items can run at once. A cluster that has yet to grow counts as this machine."""
-    with connected(runtime) as connection:
+    with sharing(runtime) as connection:
         return (connection and sum(connection.workers().values())) or runtime.threads
 
 
 @contextmanager
-def connected(runtime: Runtime) -> Iterator[Connection | None]:
+def sharing(runtime: Runtime) -> Iterator[Connection | None]:
     """Within this, calls of `spread` share one connection, and send no survey twice."""
     scheduler = runtime.scheduler
     if scheduler is None:
@@ -71,3 +71,14 @@ def connected(runtime: Runtime) -> Iterator[Connection | None]:
             if not _USERS[key]:
                 del _USERS[key]
                 _OPEN.pop(key).close()
+
+
+# Until `evaluation` calls `cores`.
+@contextmanager
+def connected(scheduler: Any) -> Iterator[Any]:
+    with sharing(Runtime(scheduler=scheduler)) as connection:
+        yield connection._client  # type: ignore[union-attr]
+
+
+def remote_predict(client: Any, predictor: Any) -> Any:
+    return predictor.predict
