@@ -21,16 +21,17 @@ def fit_covariance(
     depth: bool = False,
     fault_axes: int = 0,
     fault_length: float | None = None,
+    may_be_lines: bool = True,
     spikes: bool = False,
     threads: int = 1,
     progress: Progress = no_progress,
 ) -> Fit:
     """Fit whatever `held` leaves open. With `isotropic_only`, no anisotropy is looked for.
 
-    `depth`, `fault_axes` and `fault_length` say what the further coordinates are: see `Axes`.
+    `depth`, `fault_axes`, `fault_length` and `may_be_lines` describe the coordinates: see `Axes`.
     With `spikes`, and nothing held, lone spikes may be given less weight: see `Fit.spikes`.
     """
-    axes = Axes(depth, fault_axes, fault_length)
+    axes = Axes(depth, fault_axes, fault_length, may_be_lines=may_be_lines)
     held = checked(held, axes, observations.coords.shape[1], notes)
     given = given_covariance(held)
     if given is not None and (not fault_axes or fault_length is not None):

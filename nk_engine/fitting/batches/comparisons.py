@@ -38,16 +38,16 @@ class Comparisons:
     ) -> None:
         # Readings at one place are ordered by batch, and then by value.
         order = coarse_to_fine(Observations(places, batch.astype(float), data.values, data.design))
-        self.data, self._places, self.batch = data.take(order), places[order], batch[order]
+        self.data, self.places, self.batch = data.take(order), places[order], batch[order]
         self.batches, self._mapper = batches, mapper
 
     def sets(self, terms: int) -> Integers:
         """About `terms` sets: up to half where batches meet, and some of every scale."""
         ranks = np.arange(len(self.data))
-        if len(ranks) > terms:
+        if len(ranks) > max(terms, EXACT_POINTS):
             meeting = _fair_share(np.flatnonzero(self._meets_another), self.batch, terms // 2)
             ranks = np.union1d(sample_ranks(len(ranks), terms - len(meeting), TAPER), meeting)
-        return conditioning_sets(self._places, ranks, NEAR, FAR, self._mapper)
+        return conditioning_sets(self.places, ranks, NEAR, FAR, self._mapper)
 
     def whitened(self, covariance: Covariance, sets: Integers) -> tuple[Any, Floats]:
         """The comparisons' share of each batch, and of each trend column and the values."""
@@ -77,7 +77,7 @@ class Comparisons:
 
     @cached_property
     def _meets_another(self) -> Booleans:
-        places = untied(self._places)
+        places = untied(self.places)
         tree = cKDTree(places, 32, False, balanced_tree=False)
         meets = np.zeros(len(places), dtype=bool)
 

@@ -20,11 +20,12 @@ from nk_engine.fitting.axes import PLAIN, Axes, evened
 from nk_engine.fitting.batches.comparisons import Comparisons
 from nk_engine.fitting.batches.levelling import Levelling
 from nk_engine.fitting.batches.offset_system import OffsetSystem
+from nk_engine.fitting.batches.uneven_ground import reweighted
 from nk_engine.fitting.fit_result import Fit
 from nk_engine.fitting.held_parts import given_covariance
 from nk_engine.fitting.ordering import Mapper
 from nk_engine.fitting.scaled_readings import Survey
-from nk_engine.fitting.search.candidates import Search, tail_weight
+from nk_engine.fitting.search.candidates import Search
 from nk_engine.fitting.search.optimise import maximise
 from nk_engine.fitting.stages import with_few_trend_columns
 from nk_engine.kriging.observations import Observations
@@ -39,7 +40,6 @@ _WHOLE_ROUNDS = 2
 _EVIDENCE = 1.0
 # Columns for the offsets' uncertainty: each costs a number for every reading and every target.
 _MOST_COLUMNS, _LEAST_COLUMNS, _COLUMN_VALUES = 200, 12, 2_400_000
-_HEAVY_TAILS, _FREEDOM, _REWEIGHINGS = 3.0, 4.0, 4
 _WEAK = 0.5
 
 
@@ -111,33 +111,25 @@ def level(
     if sd == 0:
         return none
     with workers(threads) as mapper:
-        plain = _system(observations, batch, batches, covariance, _TERMS, mapper)
+        plain, ranks, places = _system(observations, batch, batches, covariance, _TERMS, mapper)
         if sd is None:
             sd = plain.likeliest_sd()
-            system = _resistant(plain, sd)
+            system = reweighted(plain, sd, ranks, places)
             sd = sd if system is plain else system.likeliest_sd()
             if system.evidence(sd) < _EVIDENCE:
                 return none
         columns = min(max(_COLUMN_VALUES // len(batch), _LEAST_COLUMNS), _MOST_COLUMNS)
-        return _resistant(plain, sd).levelling(sd, columns)
+        return reweighted(plain, sd, ranks, places).levelling(sd, columns)
 
 
 def _system(
     data: Observations, batch: Integers, batches: int, model: Covariance, terms: int, mapper: Mapper
-) -> OffsetSystem:
+) -> tuple[OffsetSystem, Integers, Floats]:
+    """With the rank and the place of each comparison."""
     comparisons = Comparisons(data, evened(data.coords, model), batch, batches, mapper)
-    return OffsetSystem(*comparisons.whitened(model, comparisons.sets(terms)))
-
-
-def _resistant(system: OffsetSystem, sd: float) -> OffsetSystem:
-    """With heavy tails, Student's weights: a crossing on a steep anomaly must not shift a line."""
-    residuals = system.residuals(system.offsets(sd))
-    if tail_weight(residuals) < _HEAVY_TAILS:
-        return system
-    for _ in range(_REWEIGHINGS):
-        system = system.weighted((_FREEDOM + 1) / (_FREEDOM + residuals**2))
-        residuals = system.residuals(system.offsets(sd))
-    return system
+    sets = comparisons.sets(terms)
+    ranks = sets[:, -1]
+    return OffsetSystem(*comparisons.whitened(model, sets)), ranks, comparisons.places[ranks]
 
 
 def _next_offsets(system: OffsetSystem, sd: float, turn: int, spread: float) -> Floats:
@@ -160,7 +152,7 @@ def _drawn_by_whole_fits(
     for turn in range(_WHOLE_ROUNDS):
         found = fit(replace(data, values=data.values - offsets[batch]), Notes())
         placed = replace(data, coords=axes.in_lengths(data.coords, found.fault_length))
-        system = _system(placed, batch, len(offsets), found.covariance, _PILOT_TERMS, mapper)
+        system = _system(placed, batch, len(offsets), found.covariance, _PILOT_TERMS, mapper)[0]
         offsets = _next_offsets(system, system.likeliest_sd(), turn, float(data.values.std()))
     return offsets
 

@@ -39,6 +39,10 @@ class OffsetSystem:
     def weighted(self, weights: Floats) -> OffsetSystem:
         return OffsetSystem(self._shares, self._table, weights)
 
+    def sensitivities(self) -> Floats:
+        """How much each comparison says of the offsets."""
+        return np.asarray((self._shares * self._shares).sum(axis=1)).ravel()
+
     def evidence(self, sd: float) -> float:
         """The restricted log-likelihood of offsets of this `sd`, less that of none."""
         factor = self._factor(sd)

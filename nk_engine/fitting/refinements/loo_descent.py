@@ -23,6 +23,7 @@ from nk_engine.fitting.refinements.same_form import in_units, same_form
 from nk_engine.fitting.scaled_readings import Survey
 from nk_engine.fitting.search.family import Family
 from nk_engine.fitting.search.survey_lines import find_lines
+from nk_engine.fitting.thinning import representative_rows
 from nk_engine.kriging.observations import Observations
 from nk_engine.messages import Notes
 from nk_engine.options.variogram import Variogram
@@ -38,6 +39,7 @@ def fit_by_left_out_error(
     observations: Observations, fit: Fit, held: Variogram, axes: Axes, notes: Notes
 ) -> Fit:
     """The likelihood's `fit` gives the form and the start."""
+    observations = observations.take(representative_rows(observations.coords))
     survey = Survey.of(observations, held.nugget == 0, axes._replace(fault_length=fit.fault_length))
     if not fit.candidates or len(survey.data) < 3:
         return fit

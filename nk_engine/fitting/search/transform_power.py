@@ -20,6 +20,7 @@ from nk_engine.fitting.search.layers import layered_pilot
 from nk_engine.fitting.search.optimise import maximise
 from nk_engine.fitting.search.starting_models import first_guess
 from nk_engine.fitting.stages import with_few_trend_columns
+from nk_engine.fitting.thinning import representative_rows
 from nk_engine.kriging.observations import Observations
 from nk_engine.options.variogram import Variogram
 from nk_engine.transforms.base import Transform
@@ -66,7 +67,7 @@ def _profile(
     base: Transform, observations: Observations, threads: int, axes: Axes
 ) -> tuple[dict[float, float], float]:
     """The log-likelihood at each power, and the `dispersion` at the best."""
-    data = in_order(observations, axes)
+    data = in_order(observations.take(representative_rows(observations.coords)), axes)
     if data.design.shape[1] == 0:  # A known mean is in the data's unit, so it cannot be used here.
         data = replace(data, design=np.ones((len(data), 1)))
     whole, start = Survey.ordered(data, axes), first_guess()

@@ -161,6 +161,16 @@ def test_a_spike_does_not_shift_its_line():
     assert np.abs(level(spiked, batch, MODEL, 0.5).offsets - clean).max() < 0.3
 
 
+def test_rough_ground_at_one_end_does_not_shift_the_lines():
+    data, batch = on_lines(0.5, ties=3, lines=16, each=50)
+    rough = 15 * field(data.coords, structure("exponential", 1.0, 15.0), seed=1)
+    uneven = replace(data, values=data.values + rough * (data.coords[:, 0] > 25))
+    clean = level(data, batch, MODEL, 0.5).offsets[:16]
+    found = level(uneven, batch, MODEL, 0.5).offsets[:16]
+    unweighted = dense_offsets(uneven, batch, 0.5)[0][:16]
+    assert np.std(found - clean) < 0.2 * np.std(unweighted - clean)
+
+
 def test_a_hidden_batch_keeps_its_prior():
     data, batch = on_lines(0.5)
     found = level(data.take(batch != 13), batch[batch != 13], MODEL, 0.5, batches=14)
