@@ -70,6 +70,14 @@ def test_no_reading_is_lost_or_moved_in_silence(survey, seed):
     assert read >= 8
 
 
+def test_a_short_row_is_left_out_only_if_it_may_be_shifted(survey):
+    text = "x,y,v,w\n" + "".join(f"{100 + n},{900 + n},{n},{50 + n}\n" for n in range(9))
+    assert survey(text + "101,905,4\n").points[-1] == [101, 905, 4]
+    for row in "101,905,54", "905,4,54":
+        read = survey(f"{text}{row}\n")
+        assert (len(read.points), read.table.total) == (9, 10) and "unsure" in read.warned
+
+
 def test_mixed_tabs_and_spaces(survey, cases):
     path = cases / "mixed_blanks.dat"
     expected = [list(map(float, line.split()[1:4])) for line in path.read_text().splitlines()]

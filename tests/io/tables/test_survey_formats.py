@@ -73,7 +73,9 @@ def test_extensions_of_a_track(survey, tmp_path):
         for n, cell in enumerate(cells)
     )
     path = tmp_path / "a.gpx"
-    path.write_text(f'<gpx version="1.1" xmlns:t="t"><trk><trkseg>{points}</trkseg></trk></gpx>')
+    path.write_text(
+        f'<gpx version="1.1" xmlns:t="t"><trk><trkseg>{points}</trkseg></trk></gpx>', "utf-16"
+    )
     read = survey(path, "depth", crs=None)
     assert read.points == [[14, 46.1, 4], [14, 46.2, 2.5]] and read.table.column("t_hr") == "hr"
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import codecs
 import html
 import io
 import re
@@ -48,12 +49,19 @@ def prepared(source: Source) -> Iterator[tuple[Source, Names]]:
         with opened(source) as stream:
             data = stream.read()
         rewrite = {".kml": _rewrite_kml, ".kmz": _rewrite_kmz, ".gpx": _rewrite_gpx}[suffix]
-        if (rewritten := rewrite(data, names)) != data:
+        if (rewritten := rewrite(_narrow(data), names)) != data:
             with tempfile.TemporaryDirectory() as folder:
                 (Path(folder) / name).write_bytes(rewritten)
                 yield Source(Path(folder) / name, source.layer, "layer"), names
             return
     yield source, names
+
+
+def _narrow(data: bytes) -> bytes:
+    """Notepad's "Unicode" is UTF-16, which GDAL does not know for GPX."""
+    if not data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return data
+    return re.sub(r"^<\?xml[^<>]*>", '<?xml version="1.0"?>', data.decode("utf-16")).encode()
 
 
 def _decoded(text: bytes, document: bytes) -> str:

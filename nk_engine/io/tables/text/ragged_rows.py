@@ -103,7 +103,10 @@ def from_ragged(
         texts = [every[line - layout.skipped_lines - 1] for line in lines]
         if (aligned := split_aligned(layout.heading, texts, width)) is not None:
             rows = pa.array(aligned, type=pa.list_(pa.large_string()))
-            return [column_of(rows, place) for place in range(width)], lines
+            columns = [column_of(rows, place) for place in range(width)]
+            # Columns of one width line up by chance, too.
+            ending = short & to_numpy(pc.equal(columns[-1], "")) & (not keep_short)
+            return _without(columns, lines, _shifted(columns, lengths, ending, True), tally)
         unsure = _without_closing_text(columns, lengths, long | short, not names[-1])
         if unsure.any():
             row = int(np.argmax(unsure))
@@ -125,9 +128,17 @@ def from_ragged(
     if layout.separator == "\t":
         spaces = matching(rows.filter(pa.array(short)).flatten(), r"\S\s+\S")
         tally.mixed_blanks |= bool(spaces.any())
-    shifted = np.zeros(len(lines), dtype=bool) if keep_short else _shifted(columns, lengths, short)
-    tally.add("shifted", lines[shifted])
+    # Many short rows are the habit of a program that leaves out empty cells at the end.
+    is_habit = short.sum() > max(FEW_ROWS, len(short) // 1000)
+    shifted = _shifted(columns, lengths, short & (not keep_short), is_habit)
     tally.add("short", lines[short & ~shifted])
+    return _without(columns, lines, shifted, tally)
+
+
+def _without(
+    columns: list[pa.Array], lines: np.ndarray, shifted: np.ndarray, tally: Tally
+) -> tuple[list[pa.Array], np.ndarray]:
+    tally.add("shifted", lines[shifted])
     return [column.filter(pa.array(~shifted)) for column in columns], lines[~shifted]
 
 
@@ -217,8 +228,15 @@ def _without_closing_text(
     return unsure
 
 
-def _shifted(columns: list[pa.Array], lengths: np.ndarray, short: np.ndarray) -> np.ndarray:
-    """The short rows that may lack a cell in the middle, going by the range of each column."""
+def _shifted(
+    columns: list[pa.Array], lengths: np.ndarray, short: np.ndarray, trusted: bool
+) -> np.ndarray:
+    """The short rows that may lack a cell in the middle, going by the range of each column.
+
+    If they are `trusted`, only those that also have a number out of its range.
+    """
+    if not short.any():
+        return short
     read = [read_cells(text_series(column)) for column in columns]
     for cells in read:
         cells.without_thousands()
@@ -226,6 +244,11 @@ def _shifted(columns: list[pa.Array], lengths: np.ndarray, short: np.ndarray) ->
     low, high = np.full((2, len(read)), np.nan)
     for at, cells in enumerate(read):
         known = cells.with_point[~short & np.isfinite(cells.with_point)]
+        if (
+            len(known) <= 2
+            and len(every := np.sort(cells.with_point[np.isfinite(cells.with_point)])) > 2
+        ):
+            known = every[len(every) // 5 : len(every) - len(every) // 5]
         if len(known) > max(_is_word(cells)[~short].sum(), 2):
             span = known.max() - known.min()
             low[at], high[at] = known.min() - span, known.max() + span
@@ -235,10 +258,8 @@ def _shifted(columns: list[pa.Array], lengths: np.ndarray, short: np.ndarray) ->
     further = (places > last) & (places <= last + missing)
     fits_further = (further & (value >= low) & (value <= high)).any(axis=1)
     out_of_place = ((values < low) | (values > high)).any(axis=1)
-    # Many short rows are the habit of a program that leaves out empty cells at the end.
-    is_rare = short.sum() <= max(FEW_ROWS, len(short) // 1000)
     shifted = np.zeros(len(short), dtype=bool)
-    unsure = fits_further & (out_of_place | is_rare)
+    unsure = fits_further & (out_of_place | (not trusted))
     # A word among the numbers was drawn in from a later column.
     words = np.column_stack([_is_word(cells)[short] for cells in read])
     unsure |= (words & np.isfinite(low)).any(axis=1) & (fits_further | out_of_place)
