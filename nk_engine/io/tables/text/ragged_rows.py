@@ -244,11 +244,10 @@ def _shifted(
     low, high = np.full((2, len(read)), np.nan)
     for at, cells in enumerate(read):
         known = cells.with_point[~short & np.isfinite(cells.with_point)]
-        if (
-            len(known) <= 2
-            and len(every := np.sort(cells.with_point[np.isfinite(cells.with_point)])) > 2
-        ):
-            known = every[len(every) // 5 : len(every) - len(every) // 5]
+        every = cells.with_point[np.isfinite(cells.with_point)]
+        if len(known) <= 2 < len(every):  # too few whole rows to go by
+            off = abs(every - np.median(every))
+            known = every[off <= 10 * np.median(off)]
         if len(known) > max(_is_word(cells)[~short].sum(), 2):
             span = known.max() - known.min()
             low[at], high[at] = known.min() - span, known.max() + span
