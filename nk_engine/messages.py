@@ -49,7 +49,10 @@ def _spelt(keyword: Keyword, text: str, end: int) -> tuple[str, int]:
         return f"{name}={quoted[1]}", quoted.end()
     word = _WORD.match(text, end)
     if word and (word[1] in (*keyword.choices, "none", "auto") or word[1].startswith("EPSG")):
-        return f'{name}="{word[1]}"', word.end()
+        others = "|".join(map(re.escape, keyword.choices)) or "$^"
+        listed = re.compile(rf"(?:(?:,| or) (?:{others})(?![\w-]))*").match(text, word.end())
+        assert listed is not None
+        return f'{name}="{word[1]}"' + re.sub(rf"\b({others})\b", r'"\1"', listed[0]), listed.end()
     if name in ("covariates", "categories", "domain") and (source := _SOURCE.match(text, end)):
         return f'{name}={{"{source[1]}": {source[2]}}}', source.end()
     return f"`{name}`", end

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import time
+from importlib import import_module
+from importlib.util import find_spec
 from typing import Any
 
 _PATIENCE_SECONDS = 1.0
@@ -25,7 +27,8 @@ class ProgressBar:
         elif self._bar is not None:
             self._bar.update(fraction - self._bar.n)
         elif time.monotonic() - self._started > _PATIENCE_SECONDS:
-            from tqdm.auto import tqdm
+            # In a notebook that lacks the widgets, the automatic choice would print a warning.
+            tqdm = import_module("tqdm.auto" if find_spec("ipywidgets") else "tqdm.std").tqdm
 
             self._bar = tqdm(
                 desc=stage,

@@ -76,6 +76,10 @@ def test_results_describe_themselves_and_keep_names_as_text():
             "--quantile lies between; use --overwrite.",
             "`quantiles` lies between; use overwrite=True.",
         ),
+        (
+            "Use --trend linear, quadratic or constant, or",
+            'Use trend="linear", "quadratic" or "constant", or',
+        ),
         ("It's column '--value' in a--x.", "It's column '--value' in a--x."),
     ],
 )

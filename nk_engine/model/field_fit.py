@@ -46,6 +46,10 @@ def fit_field(
 ) -> Field:
     notes, known = runtime.notes, known or Known()
     method = choose_method(settings.method, survey, notes)
+    if method == "tiled" and runtime.threads > 1:
+        from nk_engine.kriging.tiled import compile_ahead
+
+        compile_ahead()
     if survey.batches is not None and method not in ("full", "tiled"):
         raise InputError(
             f"--method {method} cannot carry the offsets of --batch. Use tiled or full."
@@ -122,6 +126,7 @@ def _fitted(
             fault_axes=space.fault_axes,
             fault_length=known.fault_length or None,
             spikes=may_resist_spikes,
+            may_be_lines=not survey.down_holes,
         )
 
     if survey.batches is None:

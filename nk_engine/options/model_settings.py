@@ -84,9 +84,10 @@ class Runtime(Options):
     wording: Callable[[str], str] = str
     """Puts a message, which is written with flags, into the words of whoever will read it."""
     scheduler: Any = option(
-        "Predict on the Dask cluster at this address.",
+        "Predict, simulate and validate on the Dask cluster at this address.",
         "ADDRESS",
-        python="A Dask client, or a scheduler's address, to predict on.",
+        python="A Dask client, cluster or scheduler's address, to predict, simulate "
+        "and validate on.",
     )
 
     def __post_init__(self) -> None:

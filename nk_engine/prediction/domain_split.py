@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import threading
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -14,6 +13,7 @@ from nk_engine.io.tables import PointTable
 from nk_engine.messages import InputError
 from nk_engine.model.field import Field
 from nk_engine.model.survey import Survey
+from nk_engine.parallel import Tally
 
 
 def require_domain_map(survey: Survey) -> None:
@@ -34,8 +34,7 @@ class DomainSplit:
             self._own = self._domain.from_column(table, field.notes)
         else:
             require_domain_map(field.survey)
-        self._outside = self._unsampled = 0
-        self._lock = threading.Lock()
+        self._counts = Tally()
 
     def split(self, xy: Floats) -> list[tuple[int, Any]]:
         """The number of each piece of the field that has targets, and the rows of those."""
@@ -44,18 +43,17 @@ class DomainSplit:
         codes = np.full(len(xy), np.nan) if self._own is None else self._own.copy()
         if (wanted := np.isnan(codes)).any():
             codes[wanted] = self._domain.sample(xy[wanted, :2])
-        with self._lock:
-            self._outside += int(np.count_nonzero(np.isnan(codes)))
-            self._unsampled += int(np.count_nonzero(codes == UNKNOWN_CLASS))
+        self._counts.add("outside", int(np.count_nonzero(np.isnan(codes))))
+        self._counts.add("unsampled", int(np.count_nonzero(codes == UNKNOWN_CLASS)))
         return [(int(code), np.flatnonzero(codes == code)) for code in np.unique(codes[codes >= 0])]
 
     def report(self, what: str) -> None:
         notes = self._field.notes
-        if self._outside:
-            notes.warn(f"{self._outside:,} {what} are in no domain, and have no prediction.")
-        if self._unsampled:
+        if outside := self._counts["outside"]:
+            notes.warn(f"{outside:,} {what} are in no domain, and have no prediction.")
+        if unsampled := self._counts["unsampled"]:
             notes.warn(
-                f"{self._unsampled:,} {what} are in a domain that has no readings, and have no "
+                f"{unsampled:,} {what} are in a domain that has no readings, and have no "
                 "prediction. Sample it, or merge it with another."
             )
 

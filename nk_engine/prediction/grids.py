@@ -15,7 +15,7 @@ from nk_engine.geo.space import reprojection
 from nk_engine.messages import InputError
 from nk_engine.model.field import Field
 from nk_engine.options.outputs import Outputs
-from nk_engine.parallel import in_order
+from nk_engine.prediction.dask_cluster import sharing, spread
 from nk_engine.prediction.domain_split import DomainSplit, merged
 from nk_engine.prediction.evaluation import Evaluator, Layers, evaluating, spread_out
 from nk_engine.prediction.slabs import Slab
@@ -42,11 +42,12 @@ def computed_blocks(
     """The number of a slab, a block, and the layers there."""
     progress, anything = field.runtime.progress, False
     progress("Kriging", 0.0)
-    for number, slab in enumerate(slabs):
-        for share, block, layers in _slab_blocks(slab.of(field), slab.on(grid), outputs):
-            anything = anything or not np.isnan(layers["prediction"]).all()
-            yield number, block, layers
-            progress("Kriging", (number + share) / len(slabs))
+    with sharing(field.runtime):
+        for number, slab in enumerate(slabs):
+            for share, block, layers in _slab_blocks(slab.of(field), slab.on(grid), outputs):
+                anything = anything or not np.isnan(layers["prediction"]).all()
+                yield number, block, layers
+                progress("Kriging", (number + share) / len(slabs))
     if not anything:
         raise InputError(
             "No cell of the grid could be predicted. Check that the mask, --max-distance and the "
@@ -78,7 +79,7 @@ def _slab_blocks(
         averaged = outputs.support == "cell" or bool(vertical and vertical.thickness)
         targets = min(each.block_targets for each in evaluators) // (16 if averaged else 1)
         blocks = grid.blocks(block_side(grid, max(targets, 16), threads))
-        for done, result in enumerate(in_order(compute, blocks, threads), start=1):
+        for done, result in enumerate(spread(compute, blocks, field.runtime), start=1):
             yield done / len(blocks), *result
     domains.report("cells")
 

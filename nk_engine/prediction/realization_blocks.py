@@ -17,7 +17,7 @@ from nk_engine.messages import InputError
 from nk_engine.model.field import Field
 from nk_engine.model.methods import announce_cost, seconds_a_target
 from nk_engine.options.outputs import SimulationRequest
-from nk_engine.parallel import in_order
+from nk_engine.prediction.dask_cluster import sharing, spread
 from nk_engine.prediction.domain_split import DomainSplit
 from nk_engine.prediction.grid_sampler import GridSampler
 from nk_engine.prediction.slabs import Slab
@@ -56,30 +56,29 @@ def realization_blocks(
     field: Field, grid: Grid, wanted: SimulationRequest, slabs: tuple[Slab, ...]
 ) -> Iterator[Batch]:
     runtime, points = field.runtime, len(field.survey)
-    if runtime.scheduler is not None:
-        field.notes.warn("Simulation runs on this machine's threads: --scheduler was not used.")
     size = int(np.clip(_READING_VALUES // points, 4, MOST_IN_A_BATCH))
     firsts = range(0, wanted.realizations, size)
     cells = grid.cells * len(slabs)
     announce_cost(field.method, points, cells * len(firsts), runtime.threads, field.notes)
     runtime.progress("Simulating", 0.0)
     done, anything = 0, False
-    for number, slab in enumerate(slabs):
-        samplers = _samplers(slab.of(field), slab.on(grid), wanted.seed)
-        for first in firsts:
-            numbers = range(first, min(first + size, wanted.realizations))
-            for block, values in _batch(field, grid, samplers, numbers):
-                anything = anything or not np.isnan(values[0]).all()
-                done += values.size
-                runtime.progress("Simulating", done / (wanted.realizations * cells))
-                yield Batch(number, first, block, values)
-            if not anything and number == len(slabs) - 1:
-                raise InputError(
-                    "No cell of the grid could be simulated. Check that the mask and the "
-                    "covariates' rasters or polygons cover it."
-                )
-            for sampler in samplers * (first == 0):
-                sampler.targets.report("cells")
+    with sharing(field.runtime):
+        for number, slab in enumerate(slabs):
+            samplers = _samplers(slab.of(field), slab.on(grid), wanted.seed)
+            for first in firsts:
+                numbers = range(first, min(first + size, wanted.realizations))
+                for block, values in _batch(field, grid, samplers, numbers):
+                    anything = anything or not np.isnan(values[0]).all()
+                    done += values.size
+                    runtime.progress("Simulating", done / (wanted.realizations * cells))
+                    yield Batch(number, first, block, values)
+                if not anything and number == len(slabs) - 1:
+                    raise InputError(
+                        "No cell of the grid could be simulated. Check that the mask and the "
+                        "covariates' rasters or polygons cover it."
+                    )
+                for sampler in samplers * (first == 0):
+                    sampler.targets.report("cells")
     _count_outside_domains(field, grid)
 
 
@@ -109,7 +108,7 @@ def _batch(
     side = 2 ** int(np.clip(math.log2(2.0 / seconds) / 2, 4, 7))
     blocks = grid.blocks(WRITTEN_SIDE)
     parts = (part for block in blocks for part in _parts(block, side))
-    with closing(in_order(sample, parts, field.runtime.threads)) as results:  # type: ignore[type-var]
+    with closing(spread(sample, parts, field.runtime)) as results:
         for block in blocks:
             values = np.empty((len(numbers), *block.shape))
             for part in _parts(Block(*(slice(0, each) for each in block.shape)), side):

@@ -16,7 +16,7 @@ from nk_engine.messages import InputError
 from nk_engine.model.field import Field
 from nk_engine.options.outputs import Outputs
 from nk_engine.options.slices import Slices
-from nk_engine.parallel import in_order
+from nk_engine.prediction.dask_cluster import spread
 from nk_engine.prediction.domain_split import DomainSplit, merged
 from nk_engine.prediction.evaluation import Layers, evaluating
 from nk_engine.prediction.slabs import plan_slabs
@@ -82,7 +82,7 @@ def _layers_at(
             return at(xy[rows], own, lambda values: _variance(errors[rows], values, field))
 
         parts = _compact_parts(xy[:, :2], evaluator.block_targets, evaluator.threads)
-        results = in_order(predict, parts, evaluator.threads)
+        results = spread(predict, parts, field.runtime)
         for done, (rows, result) in enumerate(zip(parts, results, strict=True), start=1):
             for name, values in result.items():
                 layers[name][rows] = values

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import threading
-from collections import Counter
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import NamedTuple
@@ -22,6 +20,7 @@ from nk_engine.model.survey_reader import load_survey
 from nk_engine.options.columns import Columns
 from nk_engine.options.model_settings import ModelSettings
 from nk_engine.options.outputs import GridRequest
+from nk_engine.parallel import Tally
 from nk_engine.prediction.domain_split import require_domain_map
 from nk_engine.prediction.grid_plan import plan_grid
 
@@ -83,8 +82,7 @@ class TargetBuilder:
             for name, each in self.kriged.items()
         }
         self._slopes = {name: self.squared_slope(name) for name in self.kriged}
-        self._counts: Counter[tuple[str, str]] = Counter()
-        self._lock = threading.Lock()
+        self._counts = Tally()
 
     def squared_slope(self, name: str) -> float:
         """The expected square of a numeric covariate's coefficient."""
@@ -149,8 +147,7 @@ class TargetBuilder:
         return values
 
     def _count(self, name: str, kind: str, which: Booleans) -> None:
-        with self._lock:
-            self._counts[name, kind] += int(np.count_nonzero(which))
+        self._counts.add((name, kind), int(np.count_nonzero(which)))
 
 
 def _held_near(values: Floats, low: float, high: float) -> Floats:

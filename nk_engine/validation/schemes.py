@@ -43,8 +43,6 @@ def cross_validate(field: Field, request: ValidationRequest) -> Hidden:
     by_hole = field.survey.third is not None and request.scheme is None
     by_hole = by_hole and request.group is None and request.block_size is None
     folds, how = _folds(field, request, by_hole)
-    if field.runtime.scheduler is not None:
-        notes.info("Cross-validation runs on this machine, not on the --scheduler's cluster.")
     announce_cost(field.method, count, count, field.runtime.threads, notes)
     trials = Trials(field)
     progress("Cross-validating", 0.0)
