@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nk_engine.arrays import Floats, Integers, bounding_box
+from nk_engine.covariance.bare_arrays import bare
 from nk_engine.covariance.lanes import WIDTH, compiled, load, smaller, spread, store
 
 # A group's greatest width, in radii of its level.
@@ -61,7 +62,7 @@ class Roughness:
         ]
         self._groups = _Groups(
             radii,
-            sums[:, 2:] / sums[:, :1],
+            np.ascontiguousarray(sums[:, 2:] / sums[:, :1]),
             sums[:, 0].copy(),
             sums[:, 1].copy(),
             np.concatenate([*parts, np.full(len(starts[-1]) + 1, len(sums))]),
@@ -138,7 +139,8 @@ def _add_up(
 
     So a target's sums do not depend on which others it is taken with.
     """
-    radii, centres, counts, sizes, first_part = groups
+    radii, centres, counts, sizes, first_part = bare(groups)
+    targets, box, near, out = bare((targets, box, near, out))
     dimension, stride = targets.shape
     for first in range(0, stride, _TOGETHER):
         for axis in range(dimension):

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from nk_engine.arrays import Floats, Integers
+from nk_engine.covariance.bare_arrays import bare
 from nk_engine.covariance.compiled_kernels import correlation
 from nk_engine.covariance.lanes import (
     WIDTH,
@@ -37,7 +38,16 @@ def nearest_beyond(
     """
     found = np.full((len(sites), count), NOBODY)
     waiting = np.empty(_DEEPEST, dtype=np.int64)
-    _search(tree, sizes, sites, radius, waiting, np.empty(_DEEPEST), np.empty(count), found)
+    _search(
+        tree,
+        sizes,
+        sites.astype(np.int64),
+        float(radius),
+        waiting,
+        np.empty(_DEEPEST),
+        np.empty(count),
+        found,
+    )
     return found
 
 
@@ -54,7 +64,7 @@ def solve_windows(
         covariance.kernel_codes,
         covariance.sills,
         covariance.scalings(dimension),
-        (coords, noise, values),
+        (*map(np.ascontiguousarray, (coords, noise, values)),),
         members,
         aligned_zeros(len(covariance.structures) * dimension + _PLACES, size, WIDTH),
         aligned_zeros(size, size, WIDTH),
@@ -84,7 +94,8 @@ def _search(
     best: Floats,
     found: Integers,
 ) -> None:
-    _, places, start, stop, child, lower, upper = tree
+    _, places, start, stop, child, lower, upper = bare(tree)
+    sizes, sites, waiting, gaps, best, found = bare((sizes, sites, waiting, gaps, best, found))
     last = len(best) - 1
     for row in range(len(sites)):
         site = sites[row]
@@ -129,7 +140,9 @@ def _invert(
     out: Floats,
 ) -> None:
     """Each lane is a window. `work` holds the Cholesky factor L, and then L⁻¹ in its place."""
-    coords, noise, values = readings
+    coords, noise, values = bare(readings)
+    kernels, sills, scalings, members = bare((kernels, sills, scalings, members))
+    lanes, work, out = bare((lanes, work, out))
     (count, size), dimension = members.shape, coords.shape[1]
     line, sill = size * WIDTH, 0.0
     for structure in range(len(sills)):
@@ -137,8 +150,9 @@ def _invert(
     for first in range(0, count, WIDTH):
         for lane in range(WIDTH):
             for i in range(size):
-                row = members[min(first + lane, count - 1), i]
-                lanes[_VARIANCE, i, lane] = 1e30 * sill if row == NOBODY else sill + noise[row]
+                member = members[min(first + lane, count - 1), i]
+                row = max(member, 0)
+                lanes[_VARIANCE, i, lane] = 1e30 * sill if member == NOBODY else sill + noise[row]
                 lanes[_VALUE, i, lane] = values[row]
                 for structure in range(len(kernels)):
                     for axis in range(dimension):

@@ -109,7 +109,10 @@ class Averager:
         if size <= (_GROUP if small or not self._field.transform.linear else _GROUP // 4):
             step = _PAIRS_AT_ONCE // size**2
             runs = (slice(start, start + step) for start in range(0, count, step))
-            parts = [self._by_pairs(coords[run], design[run], extra[run], small) for run in runs]
+            parts = [
+                self._by_pairs(coords[run], design[run], extra[run], small, congruent)
+                for run in runs
+            ]
             return AreaMeans(*np.concatenate(parts, axis=1))
         shares, starts = np.full(count * size, 1.0 / size), np.arange(count + 1) * size
         blocks = Blocks(_flat(coords), _flat(design), shares, starts)
@@ -135,17 +138,27 @@ class Averager:
             results.append(self._transformed(block, extra[own]))
         return AreaMeans.normal(*np.transpose(results))
 
-    def _by_pairs(self, coords: Floats, design: Floats, extra: Floats, small: bool) -> AreaMeans:
+    def _by_pairs(
+        self, coords: Floats, design: Floats, extra: Floats, small: bool, congruent: bool
+    ) -> AreaMeans:
         """From the covariance of every pair of nodes in each block."""
-        count, size = coords.shape[:2]
-        predicted = self._field.predictor.predict(_flat(coords), _flat(design))
-        within = [
-            by * covariances_within(each, coords, own)
-            for each, own, by in self._sources.each(coords, design)
-        ]
+        (count, size), sources = coords.shape[:2], list(self._sources.each(coords, design))
+        if small:
+            ways = zip(self._small, sources, strict=True)
+            means, within = zip(
+                *(way.joint(coords, own, congruent) for way, (_, own, _) in ways), strict=True
+            )
+            variance = np.maximum(np.einsum("bss->bs", within[0]), 0.0)
+            predicted = Prediction(means[0].ravel(), variance.ravel())
+        else:
+            within = tuple(covariances_within(each, coords, own) for each, own, _ in sources)
+            predicted = self._field.predictor.predict(_flat(coords), _flat(design))
         nodes = self._sources.scaled(_flat(coords), predicted, extra.ravel())
-        factor = nodes.factor.reshape(count, size)
-        pairs = sum(within[1:], within[0] * factor[:, :, None] * factor[:, None])
+        pairs, factor = within[0], nodes.factor.reshape(count, size)
+        if not self._sources.scale.is_uniform:
+            pairs *= np.einsum("bi,bj->bij", factor, factor)
+        for more, (_, _, by) in zip(within[1:], sources[1:], strict=True):
+            pairs += by * more
         if self._field.transform.linear:
             mean, at_points, uniform = (
                 each.reshape(count, size).mean(axis=1)
