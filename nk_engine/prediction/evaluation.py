@@ -12,6 +12,8 @@ from nk_engine.kriging.observations import Prediction
 from nk_engine.model.field import Field
 from nk_engine.model.methods import announce_cost, seconds_a_target
 from nk_engine.options.outputs import Outputs
+from nk_engine.parallel import Tally
+from nk_engine.prediction.dask_cluster import cores, sharing
 from nk_engine.prediction.errors.estimates import Estimate, estimate, local_scale
 from nk_engine.prediction.targets import TargetBuilder
 from nk_engine.transforms.ground import ground_moments, ground_threshold, ground_value
@@ -33,10 +35,10 @@ class Evaluator:
         self.targets = TargetBuilder(field, given)
         self.predict: Callable[[Floats, Floats], Prediction] = field.predictor.predict
         self.scale = local_scale(field)
-        self.threads = field.runtime.threads
+        self.threads = cores(field.runtime)
         seconds = seconds_a_target(field.method, len(field.survey))
         self.block_targets = int(np.clip(_BLOCK_SECONDS / seconds, 256, 512**2))
-        self.went_negative = False
+        self.tally = Tally()
         self._typical_error = 0.0
         if outputs.variance_of == "measurement":
             self._typical_error = float(np.median(field.stated.error_variance))
@@ -81,7 +83,7 @@ class Evaluator:
         nugget = np.zeros(1) if nugget is None else nugget
         mean, variance = ground_moments(transform, transformed, nugget)
         if (mean < 0.0).any():
-            self.went_negative = True
+            self.tally.add("negative")
         values = [mean, variance]
         if outputs.sd:
             values.append(np.sqrt(variance))
@@ -118,25 +120,13 @@ def evaluating(
 ) -> Iterator[Evaluator]:
     """An evaluator for `count` targets called `what`, on the cluster if there is one."""
     runtime = field.runtime
-    if runtime.scheduler is None:
-        announce_cost(field.method, len(field.survey), count, runtime.threads, field.notes)
+    with sharing(runtime):
+        announce_cost(field.method, len(field.survey), count, cores(runtime), field.notes)
         evaluator = Evaluator(field, outputs, given)
         yield evaluator
-    else:
-        from nk_engine.prediction.dask_cluster import connected, remote_predict
-
-        with connected(runtime.scheduler) as client:
-            workers = sum(client.nthreads().values())
-            announce_cost(field.method, len(field.survey), count, workers, field.notes)
-            evaluator = Evaluator(field, outputs, given)
-            evaluator.predict = remote_predict(client, field.predictor)
-            # Twice the workers, so that none waits while its next block is prepared.
-            evaluator.threads = min(2 * workers, 128)
-            evaluator.block_targets = min(evaluator.block_targets, 256**2)
-            yield evaluator
     evaluator.targets.report(what)
     values = field.survey.values
-    if evaluator.went_negative and values.min() >= 0.0:
+    if evaluator.tally["negative"] and values.min() >= 0.0:
         cure = "log" if values.min() > 0.0 else "yeo-johnson"
         field.notes.warn(
             f"Some {what} are predicted below 0, though no reading is. If the quantity cannot be "

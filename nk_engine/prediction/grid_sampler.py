@@ -12,8 +12,9 @@ from nk_engine.geo.grid import Block, Grid
 from nk_engine.geo.space import reprojection
 from nk_engine.kriging.conditional_fields import Ensemble, Simulator
 from nk_engine.model.field import Field
-from nk_engine.parallel import in_order, one_blas_thread
+from nk_engine.parallel import one_blas_thread
 from nk_engine.prediction.areas.node_spacing import cell_sides
+from nk_engine.prediction.dask_cluster import spread
 from nk_engine.prediction.errors.estimates import local_scale
 from nk_engine.prediction.targets import TargetBuilder
 from nk_engine.transforms.ground import ground_value
@@ -36,9 +37,9 @@ class GridSampler:
 
     def batch(self, numbers: range) -> Callable[[Block], Floats]:
         """A function that gives those realizations in a block. Any thread may call it."""
-        threads = self._field.runtime.threads
+        runtime = self._field.runtime
         ensembles = [
-            Ensemble(each.predictor, in_order(each.draw, numbers, threads), len(numbers))
+            Ensemble(each.predictor, spread(each.draw, numbers, runtime), len(numbers))
             for each in self._simulators
         ]
         return lambda block: self._sample(ensembles, numbers, block)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,8 @@ from nk_engine.kriging.repeats import exact_rows, number_sites
 from nk_engine.messages import Progress, no_progress
 from nk_engine.model.batches import predict_without
 from nk_engine.model.field import Field
-from nk_engine.parallel import blas_for_factoring, in_order, one_blas_thread
+from nk_engine.parallel import blas_for_factoring, one_blas_thread
+from nk_engine.prediction.dask_cluster import cores, spread
 from nk_engine.uncertainty.copied_rows import first_copies
 from nk_engine.uncertainty.local_kriging import kd_tree, krige_locally
 from nk_engine.validation.exact_holdout import ExactHoldout, TrendSupport
@@ -46,13 +47,14 @@ class HiddenKriging:
     @cached_property
     def leave_one_out(self) -> Prediction:
         """In one pass. Methods that have no such shortcut are stood in for by tiles."""
-        field, threads = self._field, self._whole.runtime.threads
+        field, runtime = self._field, self._whole.runtime
         with one_blas_thread():
             if field.method == "full":
                 mean, variance = field.predictor.leave_one_out()  # type: ignore[attr-defined]
             else:
                 tiled: Any = field if field.method == "tiled" else replace(field, method="tiled")
-                mean, variance = tiled.predictor.leave_one_out(threads)
+                mapper = partial(spread, runtime=runtime)
+                mean, variance = tiled.predictor.leave_one_out(cores(runtime), mapper)
             mean = np.where(self._indispensable, np.nan, mean)
         return Prediction(mean[self.site], variance[self.site])
 
@@ -92,7 +94,7 @@ class HiddenKriging:
             return Prediction(mean[places], variance[places])
 
         results = []
-        for result in in_order(work, parts, at_once):
+        for result in spread(work, parts, self._whole.runtime, at_once):
             results.append(result)
             progress("Cross-validating", len(results) / len(parts))
         return Prediction(*(np.concatenate(each) for each in zip(*results, strict=True)))

@@ -62,8 +62,6 @@ def check_averaging(field: Field, outputs: Outputs) -> None:
             "Quantiles and exceedance of a mean over an area are approximate: they are those of "
             "a log-normal distribution with its mean and variance."
         )
-    if field.runtime.scheduler is not None:
-        field.notes.warn("Means over areas are computed on this machine: --scheduler was not used.")
 
 
 def area_layers(evaluator: Evaluator, means: AreaMeans | Prediction) -> Layers:

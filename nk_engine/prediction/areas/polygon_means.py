@@ -18,10 +18,10 @@ from nk_engine.kriging.hierarchy import build_hierarchy
 from nk_engine.model.field import Field
 from nk_engine.model.methods import announce_cost
 from nk_engine.options.outputs import Outputs
-from nk_engine.parallel import in_order
 from nk_engine.prediction.areas.averaging import AreaMeans, Averager, area_layers, check_averaging
 from nk_engine.prediction.areas.depth_nodes import DepthNodes
 from nk_engine.prediction.areas.polygon_nodes import FEWEST_NODES, NodeLayout
+from nk_engine.prediction.dask_cluster import spread
 from nk_engine.prediction.evaluation import Evaluator
 from nk_engine.prediction.target_tables import covariate_columns
 
@@ -83,7 +83,7 @@ def polygon_moments(
 
     runtime.progress("Averaging", 0.0)
     parts = list(_neighbouring(present, shapely.bounds(shapes[present])))
-    for done, result in enumerate(in_order(average, parts, runtime.threads)):
+    for done, result in enumerate(spread(average, parts, runtime)):
         results[:, parts[done]] = result
         runtime.progress("Averaging", (done + 1) / len(parts))
     _report(field, evaluator, layout, results[-2], results[-1])
@@ -122,7 +122,7 @@ def _report(
             f"{count:,} {total} are so large beside the range, or the readings' spacing, that the "
             "variance of the mean is overstated. Split them to sharpen it."
         )
-    if not layout.any_near:
+    if not layout.tally["near"]:
         notes.warn(
             "Every polygon is far outside the survey, so the means are little but the trend. "
             "Check the polygons' CRS."

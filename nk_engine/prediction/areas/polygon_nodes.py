@@ -13,6 +13,7 @@ from nk_engine.geo.space import Plane, check_same_ground, reprojection
 from nk_engine.kriging.hierarchy import build_hierarchy
 from nk_engine.messages import InputError
 from nk_engine.model.field import Field
+from nk_engine.parallel import Tally
 from nk_engine.prediction.areas.node_spacing import (
     NODES_IN_A_RANGE,
     NODES_IN_A_SPACING,
@@ -58,7 +59,7 @@ class NodeLayout:
         self._fewest = _FEWEST_WITH_SOURCES if sampled else FEWEST_NODES
         self._reach = float(np.abs(field.observations.coords).max())
         self._reach += max(each.range for each in field.covariance.structures)
-        self.any_near = False
+        self.tally = Tally()
 
     def nodes(self, shape: Any) -> Nodes:
         import shapely
@@ -114,5 +115,5 @@ class NodeLayout:
         if not placed.any():
             return math.inf
         if np.abs(coords[placed]).max(axis=1).min() < 3.0 * self._reach:
-            self.any_near = True
+            self.tally.add("near")
         return float(np.average(self._readings.spacing(coords[placed]), weights=areas[placed]))
