@@ -73,18 +73,22 @@ def scores(
     }
 
 
+def scored(model: NestedKriging, train: pd.DataFrame, test: pd.DataFrame) -> dict[str, float]:
+    """The scores at `test` of a model that was fitted to `train`."""
+    levels, places = (*LEVELS, *INTERVALS), test.filter(["x", "y", "z"])
+    found = model.predict(places, variance_of="measurement", quantiles=levels)
+    quantiles = found[[f"quantile_{each:.12g}" for each in levels]].to_numpy()
+    truth, rough = test.value.to_numpy(), roughness(train, test)
+    return scores(truth, found.prediction.to_numpy(), quantiles, rough)
+
+
 def run(train: pd.DataFrame, test: pd.DataFrame, **settings: Any) -> dict[str, float]:
     """Fit `train` with these keywords, and score the predictions of `test`."""
     start = time.process_time()
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", KrigingWarning)
         model = NestedKriging(progress=False, threads=1, **settings).fit(train, "value", crs="none")
-        levels = (*LEVELS, *INTERVALS)
-        found = model.predict(test[["x", "y"]], variance_of="measurement", quantiles=levels)
-    seconds = time.process_time() - start
-    quantiles = found[[f"quantile_{each:.12g}" for each in levels]].to_numpy()
-    truth, rough = test.value.to_numpy(), roughness(train, test)
-    return scores(truth, found.prediction.to_numpy(), quantiles, rough) | {"cpu": seconds}
+        return scored(model, train, test) | {"cpu": time.process_time() - start}
 
 
 def main(folder: str, *words: str) -> None:
