@@ -24,10 +24,6 @@ from scipy.linalg import solve
 from benchmarks.speed.jobs import CELL, STANDARD
 from nk_engine import KrigingWarning, NestedKriging, Variogram
 from nk_engine.arrays import Floats
-from nk_engine.options.outputs import GridRequest, SiteRequest
-from nk_engine.prediction.next_sites.suggested_sites import suggest_sites
-from nk_engine.prediction.slabs import Slab
-from nk_engine.prediction.targets import plan_cells
 from tests.oracle import kernel
 
 SIDE, CELLS, SITES = 1000.0, 64, 20
@@ -85,18 +81,16 @@ def dense_greedy(errors: Floats, noise: float, count: int) -> list[int]:
     return sites
 
 
-def quality(seed: int, count: int) -> None:
+def quality(seed: int, count: int, first: int | None) -> None:
     warnings.simplefilter("ignore", KrigingWarning)
     cell = SIDE / CELLS
     cells = (np.indices((CELLS, CELLS)).reshape(2, -1).T + 0.5) * cell
     print("| survey | left, over greedy's | removed, over greedy's | stated, over true |")
     print("| --- | --- | --- | --- |")
-    for name, xy, model in surveys(seed):
+    for name, xy, model in list(surveys(seed))[:first]:
         table = pd.DataFrame({"x": xy[:, 0], "y": xy[:, 1], "z": np.sin(xy[:, 0] / 200)})
         fitted = NestedKriging(Variogram(**model), threads=1).fit(table, "z", crs="none")
-        field = fitted._field
-        grid = plan_cells(field.survey, GridRequest(cell, (0, 0, SIDE, SIDE)), field.notes)
-        found = suggest_sites(field, grid, (Slab(),), SiteRequest(count))
+        found = fitted.suggest(count, cell=cell, bounds=(0, 0, SIDE, SIDE))
         errors = dense_errors(xy, cells, model)
         ours = (found.get_coordinates().to_numpy() // cell).astype(int) @ [CELLS, 1]
         greedy = dense_greedy(errors, model["nugget"], count)
@@ -142,10 +136,11 @@ if __name__ == "__main__":
     parser.add_argument("what", choices=["quality", "time"])
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--count", type=int, default=SITES)
+    parser.add_argument("--first", type=int, help="Only so many of the surveys.")
     parser.add_argument("--runs", type=int, default=3)
     parser.add_argument("--threads", type=int)
     asked = parser.parse_args()
     if asked.what == "quality":
-        quality(asked.seed, asked.count)
+        quality(asked.seed, asked.count, asked.first)
     else:
         timing(asked.runs, asked.threads)

@@ -29,6 +29,7 @@ _FEWEST, _MOST = 200, 2000
 
 def plan_grid(request: GridRequest, xy: Floats, space: Space, notes: Notes) -> Grid:
     """The grid for points `xy`, refused here if it is too large to make."""
+    space = space.flat
     polygons = None if request.mask is None else read_polygons(request.mask, notes)
     if polygons is not None:
         check_same_ground("the mask", polygons.crs, space.crs, notes)

@@ -9,6 +9,9 @@ from scipy.spatial.distance import cdist
 
 from nk_engine.geo import nearness
 from nk_engine.geo.nearness import Nearness, automatic_distance
+from nk_engine.messages import Notes
+from nk_engine.options.outputs import GridRequest
+from nk_engine.prediction.grid_plan import plan_grid
 from tests import scenes
 from tests.refusals import refused
 
@@ -139,6 +142,13 @@ def test_auto_keeps_the_cells_that_hold_readings():
     maps = scenes.held().fit(points, "z").grid(50, max_distance="auto")
     own = KDTree(scenes.centres(maps)).query(scenes.xy_of(points))[1]
     assert kept_cells(maps)[own].all() and kept_cells(maps).mean() < 0.3
+
+
+def test_a_survey_with_depths_is_planned_on_the_ground():
+    points = scenes.survey(30).assign(depth=np.arange(30.0) % 5)
+    survey = scenes.held({"vertical_anisotropy": 0.1}).fit(points, "z", depth="depth")._field.survey
+    grid = plan_grid(GridRequest(50, max_distance="auto"), survey.xy, survey.space, Notes())
+    assert grid.near.distance == automatic_distance(scenes.xy_of(points))
 
 
 def test_a_distance_that_keeps_nothing_is_refused():

@@ -40,12 +40,17 @@ class Greedy:
         covariance *= scale
         covariance *= scale[self._readable, None]
         self._first = np.clip(covariance, -1.0, 1.0, out=covariance)
-        self._nodes, self._allowed = nodes, allowed.copy()
-        self._noise = np.maximum(noise, _LEAST_NOISE)
-        self._updates = np.empty((0, len(diagonal)))
-        self._left = self._first.diagonal().copy()
-        self._sums = np.einsum("cx,cx,x->c", self._first, self._first, nodes.loss)
+        self._nodes, self._noise = nodes, np.maximum(noise, _LEAST_NOISE)
         self._untold = ((1.0 - nodes.own_share) * nodes.loss)[self._readable]
+        self.start_over(allowed)
+
+    def start_over(self, allowed: Booleans) -> None:
+        self.read: list[int] = []
+        self._allowed = allowed.copy()
+        # The correlations now are the first, less each update's outer product times its sign.
+        self._updates, self._signs = np.empty((0, self._first.shape[1])), np.empty(0)
+        self._left = self._first.diagonal().copy()
+        self._sums = np.einsum("cx,cx,x->c", self._first, self._first, self._nodes.loss)
 
     def gains(self) -> Floats:
         told = np.maximum(self._sums - self._untold * self._left**2, 0.0)
@@ -64,14 +69,30 @@ class Greedy:
         return node, Choice(float(gains[node]), removed, int(self._nodes.cell[node]))
 
     def read_at(self, node: int) -> None:
-        update = self._update(node)
-        weighted, own = self._nodes.loss * update, update[self._readable]
-        earlier = (self._updates @ weighted) @ self._updates[:, self._readable]
-        self._sums += own * (own * (update @ weighted) - 2.0 * (self._first @ weighted - earlier))
-        self._left = np.maximum(self._left - own**2, 0.0)
-        self._updates = np.vstack([self._updates, update])
+        self._apply(self._update(node), 1.0)
         self._allowed[node] = False
+        self.read.append(node)
+
+    def forget(self, node: int) -> None:
+        """Undo the reading at `node`, whenever it was made."""
+        among = self._first[np.ix_(self.read, self.read)] + np.diag(self._noise[self.read])
+        own = np.equal(self.read, node)
+        weights = np.linalg.solve(among, own.astype(float))
+        self._apply(weights @ self._first[self.read] / np.sqrt(weights[own]), -1.0)
+        self._allowed[node] = True
+        self.read.remove(node)
+
+    def _apply(self, update: Floats, sign: float) -> None:
+        weighted, own = self._nodes.loss * update, update[self._readable]
+        earlier = (self._signs * (self._updates @ weighted)) @ self._updates[:, self._readable]
+        product = self._first @ weighted - earlier
+        self._sums += own * (own * (update @ weighted) - 2.0 * sign * product)
+        self._left = np.maximum(self._left - sign * own**2, 0.0)
+        self._updates, self._signs = (
+            np.vstack([self._updates, update]),
+            np.append(self._signs, sign),
+        )
 
     def _update(self, node: int) -> Floats:
-        column = self._first[node] - self._updates[:, node] @ self._updates
+        column = self._first[node] - (self._signs * self._updates[:, node]) @ self._updates
         return column / np.sqrt(self._left[node] + self._noise[node])

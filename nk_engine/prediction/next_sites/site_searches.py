@@ -26,6 +26,7 @@ from nk_engine.prediction.next_sites.site_cells import (
 from nk_engine.prediction.targets import TargetBuilder
 
 _WHOLE_NODES, _FEWEST_WHOLE_NODES = 2000, 500
+_PASSES = 2
 _WINDOW_NODES, _WINDOW_READINGS = 360, 200
 # Sites are sought in the middle of a window, whose rim then holds the rest of their effect.
 _CORE = 1 / 3
@@ -40,6 +41,9 @@ class Search(Protocol):
 
     def take(self) -> None:
         """Count on a reading at the site that `best` last gave."""
+
+    def settled(self, taken: list[Choice]) -> list[Choice]:
+        """As many sites as were `taken`, and no worse. This ends the search."""
 
 
 def search_in(
@@ -65,7 +69,7 @@ class WholeSearch:
         covariance = errors.matrix(coords, design, sd_factor(errors.field, coords, design))
         noise, allowed = cells.noise[nodes.cell], cells.allowed[nodes.cell]
         self._greedy = Greedy(covariance, covariance.diagonal(), nodes, noise, allowed)
-        self._node = -1
+        self._node, self._is_pooled = -1, side > 1
 
     def best(self) -> Choice:
         self._node, choice = self._greedy.best()
@@ -73,6 +77,22 @@ class WholeSearch:
 
     def take(self) -> None:
         self._greedy.read_at(self._node)
+
+    def settled(self, taken: list[Choice]) -> list[Choice]:
+        """Nodes miss the best cells. Moving each site, given all the others, wins that back."""
+        greedy = self._greedy
+        if not self._is_pooled or len(taken) < 2:
+            return taken
+        for _ in range(_PASSES):
+            for node in list(greedy.read):
+                greedy.forget(node)
+                greedy.read_at(greedy.best()[0])
+        greedy.start_over(np.isin(np.arange(len(greedy.gains())), greedy.read))
+        ranked = []
+        for _ in taken:
+            ranked.append(self.best())
+            self.take()
+        return ranked
 
 
 @dataclass
@@ -124,6 +144,9 @@ class WindowSearch:
         place = self._places[self._choice.cell]
         for window in self._windows:
             window.stale |= math.dist(window.centre, place) < 1.5 * window.radius
+
+    def settled(self, taken: list[Choice]) -> list[Choice]:
+        return taken
 
     def _best_of_windows(self) -> Choice:
         while self._windows:

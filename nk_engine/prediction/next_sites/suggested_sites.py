@@ -52,7 +52,7 @@ def check_sites(method: str, grid: Grid, slabs: Sequence[Slab], wanted: SiteRequ
 def suggest_sites(
     field: Field, grid: Grid, slabs: Sequence[Slab], wanted: SiteRequest
 ) -> GeoDataFrame:
-    """Cell centres in the survey's CRS, each the best given those before it."""
+    """Cell centres in the survey's CRS, ranked by what each adds to those before it."""
     from geopandas import GeoDataFrame, points_from_xy
 
     check_sites(field.method, grid, slabs, wanted)
@@ -112,6 +112,10 @@ def _chosen(field: Field, searches: dict[int, Search], count: int) -> tuple[Inte
         searches[number].take()
         if len(choices) < count:
             offers[number] = searches[number].best()
+    for number, search in searches.items():
+        ranks = [rank for rank, piece in enumerate(pieces) if piece == number]
+        for rank, choice in zip(ranks, search.settled([choices[r] for r in ranks]), strict=True):
+            choices[rank] = choice
     field.runtime.progress("Choosing sites", 1.0)
     return np.array(pieces), choices
 
