@@ -10,7 +10,7 @@ from nk_engine.arrays import Floats
 from nk_engine.covariance.kernels import KERNELS
 from nk_engine.covariance.structures import Covariance, Structure
 
-HIDDEN_HOLES = 40
+HIDDEN_HOLES = 80
 
 
 def part(kernel: str, sill: float, across: float, down: float, **shape: float) -> Structure:
@@ -45,7 +45,7 @@ class Campaign(NamedTuple):
         """The places and values of the readings, and the places and true values in hidden holes."""
         rng = np.random.default_rng(seed)
         shown = self.places(self.holes, self.samples, rng)
-        hidden = self.places(2 * HIDDEN_HOLES, 6, rng)
+        hidden = self.places(HIDDEN_HOLES, 6, rng)
         every = np.vstack([shown, hidden])
         matrix = self.covariance.between(every, every) + 1e-9 * np.eye(len(every))
         field = np.linalg.cholesky(matrix) @ rng.standard_normal(len(every))
