@@ -43,7 +43,7 @@ class Fault(NamedTuple):
         local = (xy[:, 0] + 1j * xy[:, 1] - self.centre) / self.strike / self.half_length
         t = np.clip(local.real, -1.0, 1.0)
         across = local.imag - self.bend * t * t
-        # The throw's outline blurs away from the trace, so that no crease runs out from a tip.
+        # The throw's outline blurs with distance from the trace, and so spreads round the tips.
         blurred = (local.real[:, None] + np.abs(across)[:, None] * np.linspace(-0.7, 0.7, 15)).T
         along = PROFILES[self.profile](np.clip(blurred, -1.0, 1.0)).mean(axis=0)
         share = np.where(across > 0.0, -0.75, 0.25)
