@@ -118,6 +118,13 @@ def test_a_limit_that_is_nowhere_in_doubt_is_a_warning():
     np.testing.assert_array_equal(xy_of(sites), xy_of(suggested(model, 2, cell=100)))
 
 
+def test_noisy_readings_are_said_to_be_worth_repeating():
+    for nugget in 0.1, 9.0:
+        model = held({"nugget": nugget}).fit(POINTS, "z")
+        suggested(model, 2, cell=100)
+        assert any("worth repeating" in note for note in model.notes_) == (nugget > 1)
+
+
 def test_under_a_transform_the_highs_draw_no_sites():
     plain = suggested(held().fit(POINTS, "z"), 5, cell=50)
     logged = suggested(

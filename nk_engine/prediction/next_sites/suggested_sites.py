@@ -86,6 +86,12 @@ def suggest_sites(
         "variance_removed": removed,
         "variance_left": np.maximum(variance.mean() - np.cumsum(removed), 0.0),
     } | {name: values for name, values in layers.items() if name != "variance"}
+    noise = [cells[n].noise[each.cell] for n, each in zip(pieces, choices, strict=True)]
+    if len(noise) > 1 and np.median(noise) > 1.0:
+        field.notes.info(
+            "At most sites a reading's own noise is larger than the map's error, so one reading "
+            "settles little. Sites that lie side by side mean that the place is worth repeating."
+        )
     if not field.transform.linear:
         field.notes.info(
             "Sites are chosen, and their variances given, on the transformed scale. Otherwise they "
