@@ -45,7 +45,9 @@ def test_a_cone_gives_smooth_circles(contours):
     assert set(lines.level[lines.major]) == {100, 200}
     for level, line in zip(lines.level, lines.geometry, strict=True):
         xy = shapely.get_coordinates(line)
-        np.testing.assert_allclose(np.hypot(*(xy - [203, 148]).T), level, atol=0.05 * GRID.cell_width)
+        np.testing.assert_allclose(
+            np.hypot(*(xy - [203, 148]).T), level, atol=0.05 * GRID.cell_width
+        )
         turns = np.diff(np.unwrap(np.arctan2(*np.diff(xy, axis=0).T)))
         assert np.degrees(np.abs(turns)).max(initial=0) < (22 if level == 20 else 16)
         assert line.is_closed == (level < 143)
