@@ -11,7 +11,11 @@ from pathlib import Path
 import pytest
 
 PLUGIN = Path(__file__).resolve().parents[2] / "qgis_plugin"
-SOURCES = {path: path.read_text(encoding="utf-8") for path in sorted(PLUGIN.rglob("*.py"))}
+SOURCES = {
+    path: path.read_text(encoding="utf-8")
+    for path in sorted(PLUGIN.rglob("*.py"))
+    if path.parent.name != "packaging"  # It builds the zip, and QGIS never loads it.
+}
 QT_MODULES = ("QtCore", "QtGui", "QtWidgets", "QtNetwork")
 # Members that only Qt 5's classes have a claim to, and QGIS's enum members outside their scope.
 _ASK_QGIS = f"""
