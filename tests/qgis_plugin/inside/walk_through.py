@@ -91,9 +91,10 @@ def batch():
         column = panel.parameter_to_column["PREDICTION"]
         panel.tblParameters.cellWidget(row + 1, column).setValue(str(FOLDER / f"{value}.tif"))
     form.runAlgorithm()
+    log = form.findChild(QTextEdit, "txtLog")
+    wait_until(lambda: "Batch execution completed" in log.toPlainText())
     shoot(form, "batch")
-    log = form.findChild(QTextEdit, "txtLog").toPlainText()
-    assert "Batch execution completed" in log and "failed" not in log, log
+    assert "failed" not in log.toPlainText(), log.toPlainText()
     assert (FOLDER / "dose.tif").exists() and (FOLDER / "elevation.tif").exists()
     form.close()
 
