@@ -31,6 +31,7 @@ from .steps.model_panel import ModelPanel
 from .widgets import explain
 
 _LINES_WIDE, _LINES_HIGH = 62, 40.3  # In lines of text. This fits a screen of 1366 × 768.
+_LEAST_LINE = 17  # Pixels. Boxes and margins do not shrink with a smaller font.
 
 
 class Window(QDialog):
@@ -91,10 +92,8 @@ class Window(QDialog):
         layout.addLayout(buttons)
         for button in self.findChildren(QPushButton):
             button.setAutoDefault(False)  # Enter ends the typing of a number, and no more.
-        line, room = (
-            self.fontMetrics().height(),
-            QGuiApplication.primaryScreen().availableGeometry(),
-        )
+        line = max(self.fontMetrics().height(), _LEAST_LINE)
+        room = QGuiApplication.primaryScreen().availableGeometry()
         height = min(int(_LINES_HIGH * line), room.height() - 2 * line)
         self.resize(min(_LINES_WIDE * line, room.width()), height)
         QgsGui.enableAutoGeometryRestore(self)

@@ -131,6 +131,8 @@ class VariogramPlot(QWidget):
         painter.translate(0.3 * line, frame.center().y())
         painter.rotate(-90)
         title = tr("Semivariance") + f" ({scale})" * (scale != "none")
+        if self.fontMetrics().horizontalAdvance(title) > 2 * frame.center().y():
+            title = tr("Semivariance")
         painter.drawText(QRectF(-200, 0, 400, line), _CENTRE, title)
         painter.restore()
 
