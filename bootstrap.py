@@ -39,6 +39,8 @@ def install(extras: str) -> None:
         sys.exit("Python could not make an environment. On Debian or Ubuntu install python3-venv.")
     if run(PYTHON, "-m", "pip", "install", "--quiet", "-e", f".[{extras}]" if extras else "."):
         sys.exit("pip failed, for the reason above. It needs a network connection the first time.")
+    # pip leaves an editable project uncompiled, and Python may be set not to keep bytecode.
+    run(PYTHON, "-m", "compileall", "-q", "nk_engine")
     record.write_bytes(project)
 
 

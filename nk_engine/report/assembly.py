@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -29,7 +31,7 @@ from nk_engine.report.map_panels import MOST_COLOURED_POINTS, MOST_POINTS
 from nk_engine.report.number_text import number
 from nk_engine.report.page import Page, Picture, Suspect, picture, render
 from nk_engine.report.summary import Shown, describe
-from nk_engine.validation.checks import Assessment, assess, unassessed
+from nk_engine.validation.checks import Assessment, Tested, assess, check_readings, unassessed
 from nk_engine.validation.cleaning import described
 from nk_engine.validation.scores import Comparison
 from nk_engine.version import VERSION
@@ -80,15 +82,51 @@ def _figure(panels: list[Panel]) -> Figure:
     return sheet(panels)
 
 
-def assessed(field: Field, grid: Grid, prediction: Floats) -> Assessment:
+class Groundwork:
+    """The parts of a report that need no map. Given a second core, they are made beside it."""
+
+    def __init__(self, field: Field) -> None:
+        self._field = field
+        self.tested: Callable[[], Tested] = partial(check_readings, field)
+        self.variograms: Callable[[], list[Picture]] = partial(_variograms, field)
+
+    @contextmanager
+    def started(self) -> Iterator[None]:
+        """Only once the field's predictor is built, which the two threads would race to do."""
+        runtime = self._field.runtime
+        if (
+            runtime.threads == 1
+            or runtime.scheduler is not None
+            or np.ptp(self._field.survey.values) == 0
+        ):
+            yield
+            return
+        pool = ThreadPoolExecutor(1)
+        try:
+            with one_blas_thread():
+                self.tested = pool.submit(self.tested).result
+                self.variograms = pool.submit(self.variograms).result
+                yield
+        finally:
+            pool.shutdown(wait=False, cancel_futures=True)
+
+
+def assessed(
+    field: Field, grid: Grid, prediction: Floats, groundwork: Groundwork | None = None
+) -> Assessment:
     assessment = unassessed(field)
     with one_blas_thread(), _optional(field, "checks"):
-        assessment = assess(field, grid, prediction)
+        assessment = assess(field, grid, prediction, (groundwork or Groundwork(field)).tested)
     return assessment
 
 
 def write_report(
-    path: Path, field: Field, shown: Shown, assessment: Assessment, command: str
+    path: Path,
+    field: Field,
+    shown: Shown,
+    assessment: Assessment,
+    groundwork: Groundwork,
+    command: str,
 ) -> None:
     survey, progress = field.survey, field.runtime.progress
     progress("Writing the report", 0.3)
@@ -111,7 +149,7 @@ def write_report(
             page.maps = _maps(field, shown)
         progress("Writing the report", 0.7)
         with _optional(field, "variogram"):
-            page.variograms = _variograms(field)
+            page.variograms = groundwork.variograms()
         with _optional(field, "further sections"):
             page.sections = further_sections(field, shown, assessment)
     page.notes = list(field.notes)

@@ -24,7 +24,9 @@ from nk_engine.validation.checks import Assessment
 from nk_engine.validation.scores import root_mean_square
 from nk_engine.validation.trials import Trial
 
-_LISTED_DOMAINS, _LISTED_BATCHES, _ROUGHNESS_CELLS = 30, 10, 100
+_LISTED_DOMAINS, _LISTED_BATCHES = 30, 10
+# Cells across the picture of roughness. In a large survey each of them costs a tile of its own.
+_FINE, _COARSE, _LARGE_SURVEY = 100, 40, 20_000
 
 
 def further_sections(field: Field, shown: Shown, assessment: Assessment) -> list[Section]:
@@ -71,7 +73,7 @@ def _factors(field: Field, shown: Shown) -> Floats:
     """The local sd over the uniform one, on a coarse copy of the map."""
     grid, mapped = shown.grid, shown.preview["prediction"][shown.middle]
     field = shown.slabs[shown.middle].of(field).with_notes(Notes())
-    step = math.ceil(max(mapped.shape) / _ROUGHNESS_CELLS)
+    step = math.ceil(max(mapped.shape) / (_FINE if len(field.survey) < _LARGE_SURVEY else _COARSE))
     filled = np.isfinite(mapped[::step, ::step])
     west, south, east, north = grid.bounds
     down, across = (np.argwhere(filled) + 0.5).T / np.array(filled.shape)[:, None]

@@ -104,14 +104,23 @@ def write_map(
     command = command_line("grid", field, plan.request, outputs, plan.slices, output=to.folder)
     others = to.others(field.survey, field.settings, plan, outputs)
     tags = raster_tags(field, outputs, command) | {_OTHERS_TAG: " ".join(others)}
-    with staging:
+    with staging, ExitStack() as stack:
 
         def staged(name: str) -> Path:
             paths[name] = to.folder / _OTHERS[name]
             return staging.path(paths[name])
 
         rasters = {name: staging.path(path) for name, path in paths.items()}
-        shown = _write_rasters(rasters, field, plan, outputs, blocks, tags)
+        # Started first, so that a refusal comes early and the threads work while files open.
+        first = next(stack.enter_context(closing(blocks)))
+        if to.report:
+            from nk_engine.report.assembly import Groundwork, assessed, write_report
+
+            groundwork = Groundwork(field)
+            stack.enter_context(groundwork.started())
+        shown = _write_rasters(
+            rasters, field, plan, outputs, itertools.chain([first], blocks), tags
+        )
         if outputs.contours is not None:
             from nk_engine.io.contour_file import write_contours
 
@@ -124,12 +133,10 @@ def write_map(
             write_section(staged("section"), field, plan.section, plan.slabs[0].rock)
         assessment = None
         if to.report:
-            from nk_engine.report.assembly import assessed, write_report
-
             field.runtime.progress("Writing the report", 0.0)
             middle = shown.preview["prediction"][shown.middle]
-            assessment = assessed(plan.slabs[shown.middle].of(field), plan.grid, middle)
-            write_report(staged("report"), field, shown, assessment, command)
+            assessment = assessed(plan.slabs[shown.middle].of(field), plan.grid, middle, groundwork)
+            write_report(staged("report"), field, shown, assessment, groundwork, command)
         beside = {name: to.folder / each for name, each in SIDE_TABLES.items() if name in others}
         paths |= write_side_tables(field, beside, staging, assessment and assessment.suspects)
         paths["model"] = to.folder / "model.json"
@@ -143,7 +150,7 @@ def _write_rasters(
     field: Field,
     plan: MapPlan,
     outputs: Outputs,
-    blocks: Blocks,
+    blocks: Iterable[tuple[int, Block, Layers]],
     tags: dict[str, str],
 ) -> Shown:
     grid, groups, slabs = plan.grid, outputs.groups, plan.slabs
@@ -152,16 +159,13 @@ def _write_rasters(
     thinned = (len(slabs), math.ceil(grid.height / step), math.ceil(grid.width / step))
     preview = {name: np.full(thinned, np.nan) for name in outputs.layers}
     with ExitStack() as stack:
-        stack.enter_context(closing(blocks))
-        # Started first, so that a refusal comes early and the threads work while files open.
-        first = next(blocks)
         writers = {}
         for name, path in paths.items():
             bands = [slab.label(f"{value} {layer}") for slab in slabs for layer in groups[name]]
             writers[name] = stack.enter_context(
                 geotiff_writer(path, grid, bands, dtype, tags, field.runtime.threads)
             )
-        for slab, block, layers in itertools.chain([first], blocks):
+        for slab, block, layers in blocks:
             for name, write in writers.items():
                 cells = np.array([layers[each] for each in groups[name]], dtype=dtype)
                 write(block, cells, slab * len(cells))

@@ -19,10 +19,10 @@ def without_boundaries(field: Field, trial: Trial) -> tuple[Trial, Trial]:
     faults = survey.space.faults
     runtime = replace(field.runtime, notes=Notes(), progress=no_progress)
     known = Known(field.transform, None, None if faults is None else faults.length)
-    plain = Trials(fit_field(survey, field.settings, runtime, known))
+    plain = fit_field(survey, field.settings, runtime, known)
     if len(trial.rows) == len(survey) or survey.third is not None:
-        other = check_readings(plain)[0]
+        other = check_readings(plain).trial
     else:
-        other = plain.run(lambda holdout, _: (trial.rows, holdout.in_holes(trial.rows)))
+        other = Trials(plain).run(lambda holdout, _: (trial.rows, holdout.in_holes(trial.rows)))
     _, own, others = np.intersect1d(trial.rows, other.rows, return_indices=True)
     return trial.take(own), other.take(others)

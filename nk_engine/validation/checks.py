@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -31,6 +32,15 @@ _ROUNDS, _SECONDS = 20, 0.5
 _READINGS_IN_ALL_ROUNDS = 300_000
 
 
+class Tested(NamedTuple):
+    """Readings or holes hidden in turn. If `partial`, there may be more suspects."""
+
+    trials: Trials
+    trial: Trial
+    suspects: Suspects
+    partial: bool
+
+
 class Assessment(NamedTuple):
     """`trial` is the one behind `evidence.close`."""
 
@@ -44,15 +54,19 @@ def unassessed(field: Field) -> Assessment:
     return Assessment(Evidence(len(field.survey), constant, failed=not constant))
 
 
-def assess(field: Field, grid: Grid, prediction: Floats) -> Assessment:
-    """`prediction` is the map, or an even sample of its cells. `field` is at its level."""
+def assess(
+    field: Field, grid: Grid, prediction: Floats, tested: Callable[[], Tested]
+) -> Assessment:
+    """`prediction` is the map, or an even sample of its cells. `field` is at its level.
+
+    `tested` gives, or waits for, the result of `check_readings`.
+    """
     evidence = unassessed(field).evidence
     if evidence.constant:
         return Assessment(evidence)
-    trials = Trials(field)
-    trial, suspects, partial = check_readings(trials)
-    whole = next((each for each, _ in trials if each.field is field), None) or Holdout(field)
-    reach, cells = measure_reach(whole, grid, prediction) or (None, None)
+    trials, trial, suspects, partial = tested()
+    whole = next((each for each, _ in trials if not field.parts), None) or Holdout(field)
+    reach, cells = measure_reach(field, whole, grid, prediction) or (None, None)
     in_holes = field.survey.third is not None
     if reach and in_holes:
         reach = replace(reach, to_cell=min(reach.to_cell, reach.to_reading))
@@ -76,8 +90,9 @@ def assess(field: Field, grid: Grid, prediction: Floats) -> Assessment:
     return Assessment(evidence, trial if len(trial.rows) else None, suspects)
 
 
-def check_readings(trials: Trials) -> tuple[Trial, Suspects, bool]:
-    """Readings or holes hidden in turn; the suspects; and whether there may be more."""
+def check_readings(field: Field) -> Tested:
+    """The checks that need no map, and so can run while it is made."""
+    trials = Trials(field)
     singly = {id(holdout): _singly(holdout) for holdout, _ in trials}
     partial = []
 
@@ -92,10 +107,12 @@ def check_readings(trials: Trials) -> tuple[Trial, Suspects, bool]:
         return np.concatenate([surprising[:_CANDIDATES], by_value[:ends], by_value[-ends:]])
 
     suspects = trials.suspects(candidates)
-    if trials.field.survey.third is None:
-        return trials.run(lambda holdout, _: singly[id(holdout)]), suspects, any(partial)
-    holes = holes_of(trials.field)
-    return trials.run(lambda holdout, rows: _by_hole(holdout, holes[rows])), suspects, any(partial)
+    if field.survey.third is None:
+        trial = trials.run(lambda holdout, _: singly[id(holdout)])
+    else:
+        holes = holes_of(field)
+        trial = trials.run(lambda holdout, rows: _by_hole(holdout, holes[rows]))
+    return Tested(trials, trial, suspects, any(partial))
 
 
 def check_gaps(trials: Trials, cells: Cells) -> Trial | None:

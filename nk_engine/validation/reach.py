@@ -28,9 +28,11 @@ class Cells(NamedTuple):
     distance: Floats
 
 
-def measure_reach(holdout: Holdout, grid: Grid, prediction: Floats) -> tuple[Reach, Cells] | None:
+def measure_reach(
+    field: Field, holdout: Holdout, grid: Grid, prediction: Floats
+) -> tuple[Reach, Cells] | None:
     """How far the map lies from the readings, and the sampled cells that are not too far."""
-    field, space = holdout.field, holdout.field.survey.space
+    space = field.survey.space
     filled = np.flatnonzero(np.isfinite(prediction))
     if not len(filled):
         return None
