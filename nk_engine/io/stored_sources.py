@@ -28,11 +28,11 @@ _WRAPPERS = re.compile(
 )
 # Metadata and read-me files travel with a raster, and are opened only if they are named.
 _BYSTANDERS = (".xml", ".txt", ".md", ".html", ".htm", ".pdf", ".qml", ".qmd", ".sld", ".prj")
-_VRT_SOURCE = re.compile(r"(?is)<(SourceFilename|SourceDataset)\b([^>]*)>([^<]*)</")
-_PLAIN_VRT = re.compile(r"(?is)\s*(<\?xml[^>]*>\s*)?<VRTDataset\b[^>]*>")
-# Warped and computed rasters name further files in many ways.
-_BUSY_VRT = re.compile(r"(?i)subclass|<!|<GDAL|<OGR|<OpenOptions|Source(Filename|Dataset)\s*=")
-_DESCRIPTION = re.compile(rb"<[A-Za-z]|/vsi|://")
+_VRT_SOURCE = re.compile(r"(?is)<(SourceFilename|SourceDataset|SrcDataSource)\b([^>]*)>([^<]*)</")
+_VRT = re.compile(r"(?i)<(VRTDataset|OGRVRTDataSource)\b")
+# These would name a source in a way that the pattern above does not see.
+_OBSCURE_VRT = re.compile(r"(?i)<!(DOCTYPE|ENTITY|\[CDATA)|Source(Filename|Dataset)\s*=")
+_DESCRIPTION = re.compile(rb"(?i)<(VRT|OGRVRT|OGRWFS|GDAL|WCS_GDAL|W[A-Z]{2,3}_\w*Capabilities)")
 _JSON_CATALOGUE = re.compile(
     rb'(?i)stac_version|gdal_streamed_alg|tilejson|"type"\s*:\s*"(link|url)"|/vsi|<(VRT|OGR|GDAL)'
 )
@@ -137,10 +137,12 @@ def _is_local_vrt(path: Path, home: Path, depth: int) -> bool:
     if path.stat().st_size > _MOST_VRT_BYTES:
         return False
     text = path.read_text(encoding="utf-8", errors="replace")
-    if not _PLAIN_VRT.match(text) or _BUSY_VRT.search(text):
+    if not _VRT.search(text) or _OBSCURE_VRT.search(text):
         return False
     sources = _VRT_SOURCE.findall(text)
-    if len(sources) != len(re.findall(r"(?i)<Source(?:Filename|Dataset)", text)):
+    if len(sources) != len(
+        re.findall(r"(?i)<(?:SourceFilename|SourceDataset|SrcDataSource)", text)
+    ):
         return False
     for _, attributes, name in set(sources):
         relative = re.search(r"""(?i)relativeToVRT\s*=\s*["']?1""", attributes)

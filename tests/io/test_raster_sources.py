@@ -191,3 +191,14 @@ def test_a_ballpark_shift_is_a_warning(own, survey, place, warned):
     notes = Notes()
     warn_of_ballpark("the targets", CRS(own), CRS(survey), notes, place and np.array([place]))
     assert ["No datum shift" in note.text for note in notes] == [True] * warned
+
+
+def test_a_warped_vrt_and_xml_layers_are_local(project, tmp_path):
+    from rasterio.vrt import WarpedVRT
+
+    with rasterio.open(project / "data/dem.tif") as dem, WarpedVRT(dem, crs="EPSG:4326") as warped:
+        rasterio.shutil.copy(warped, tmp_path / "warped.vrt", driver="VRT")
+    POINTS.to_file(tmp_path / "rock.gml")
+    POINTS.to_crs(4326).to_file(tmp_path / "rock.kml", driver="KML")
+    for name in ("warped.vrt", "rock.gml", "rock.kml"):
+        assert restored_source(name, tmp_path) == str(tmp_path / name)
