@@ -60,8 +60,8 @@ def main(*words: str) -> None:
         ratio, worst = (runs.fitted.sum() / runs.true.sum()), (runs.fitted / runs.true).max()
         full = runs.full.sum() / runs.true.sum()
         print(
-            f"{name:18} {ratio**0.5:9.3f} {worst**0.5:7.3f} {full**0.5:8.3f} {runs.cover95.mean():8.3f} "
-            f"{runs.dips.sum():3}/{repeats} {runs.cpu.mean():6.1f}",
+            f"{name:18} {ratio**0.5:9.3f} {worst**0.5:7.3f} {full**0.5:8.3f} "
+            f"{runs.cover95.mean():8.3f} {runs.dips.sum():3}/{repeats} {runs.cpu.mean():6.1f}",
             flush=True,
         )
 

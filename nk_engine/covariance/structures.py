@@ -56,7 +56,7 @@ class Structure:
         if self.dip:
             matrix[:3, :3] = matrix[:3, :3] @ self._levelling()
             if dimension < 3:  # A level step crosses the tilted layers.
-                matrix = np.linalg.qr(matrix, mode="r")
+                matrix[:] = np.linalg.qr(matrix, mode="r")
         return matrix[:dimension, :dimension] / self.lengthscale
 
     def _levelling(self) -> Floats:

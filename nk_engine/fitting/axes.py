@@ -32,6 +32,7 @@ class Axes(NamedTuple):
         """`coords` as Kriging takes them."""
         if not self.faults:
             return coords
+        assert fault_length is not None
         return np.hstack([self.in_space(coords), coords[:, -self.faults :] * fault_length])
 
 

@@ -185,9 +185,10 @@ class Fitter(NamedTuple):
         moved = survey.pilot is not None and count > EXACT_POINTS
         if moved:
             survey = replace(survey, pilot=chosen.covariance)
-        # With Gaussian tails, the search's sample already puts the map within 0.1 % of the best.
-        if moved or (count > SEARCH_TERMS and search.dispersion > 1):
-            likelihood = survey.conditional(self._sets(survey, FINAL_TERMS), self.mapper)
+        # With Gaussian tails, the search's sample is already as large as the map can gain by.
+        terms = FINAL_TERMS if search.dispersion > 1 else SEARCH_TERMS
+        if moved or min(count, terms) > SEARCH_TERMS:
+            likelihood = survey.conditional(self._sets(survey, terms), self.mapper)
         if count > SEARCH_TERMS and len(likelihood.points) < count:
             method += " on a sample"
         tolerance = _TOLERANCE * search.dispersion * (10 if survey.axes.depth else 1)

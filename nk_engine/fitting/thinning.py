@@ -38,7 +38,7 @@ def representative_rows(coords: Floats, most: int = MOST_POINTS) -> Integers | s
 
     ranked = np.sort(counts)
     capped = np.cumsum(ranked) + ranked * np.arange(len(ranked))[::-1]
-    cap = np.interp(_IN_COVER * most, capped, ranked)
+    cap = max(float(np.interp(_IN_COVER * most, capped, ranked)), 1.0)
     share = (cap / np.maximum(counts, 1)).astype(np.float32)
     side = np.arange(2**_CELL_BITS) >> _CELL_BITS - _PATCH_BITS
     patch = np.add.outer(side << _PATCH_BITS, side).ravel()

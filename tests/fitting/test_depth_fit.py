@@ -87,6 +87,14 @@ def test_skewed_grades_take_their_ranges_from_normal_scores():
     assert "--transform auto" in said or "transform=" in said
 
 
+def test_a_smooth_log_is_not_ranked_and_noise_is_not_taken_for_thin_layers():
+    coords = holes(14)
+    assert "scores" not in fitted(observe(coords, coords[:, 2] ** 2))[0].method
+    fit, said = fitted(observe(coords, noise(len(coords))))
+    assert "no spatial structure" in said
+    assert fit.covariance.nugget > 0.7
+
+
 def test_what_is_held_stays_and_the_other_range_is_fitted():
     survey = drilled(LAYERS, coords=holes(16))
     (found,) = fitted(survey, kernel="exponential", range=600)[0].covariance.structures

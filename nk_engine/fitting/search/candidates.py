@@ -171,6 +171,8 @@ class Search:
         """A range below the spacing would pass noise off as a field, with a spike at each point."""
         family = Family(next(iter(self.fits)), self._held, axes=self.axes)
         family.limit("range", 0.1, 1.0)
+        if self.axes.depth and self._held.vertical_anisotropy is None:
+            family.limit("vertical", 1.0, 3.0)
         fit = maximise(self.likelihood, family, self._first_guess(1.0), self._tolerance)
         if fit is not None:
             self.fits = {family.form: fit}

@@ -136,7 +136,7 @@ class Family:
         return moving_shapes(dimension, axes, self.isotropic, bool(self.form.dipping))
 
     def limit(self, name: str, low: float, high: float) -> None:
-        """Set the bounds of the first structure's sill or range."""
+        """Set the bounds of the first structure's sill or one of its ranges."""
         index = self._names.index((name, 0))
         self.low[index], self.high[index] = math.log(low), math.log(high)
 

@@ -17,7 +17,7 @@ from nk_engine.fitting.held_parts import holds_length
 from nk_engine.fitting.likelihood.shapes import NO_SHAPES, Shapes
 from nk_engine.fitting.ordering import Mapper
 from nk_engine.fitting.scaled_readings import Survey
-from nk_engine.fitting.search.candidates import dispersion
+from nk_engine.fitting.search.candidates import dispersion, tail_weight
 from nk_engine.fitting.search.family import Family, Form
 from nk_engine.fitting.search.layers import level_start
 from nk_engine.fitting.search.optimise import maximise
@@ -27,6 +27,8 @@ from nk_engine.options.variogram import Variogram
 _TERMS, _LEAST_POINTS, _MOST_COLUMNS = 2500, 100, 12
 # The `dispersion` from which tails count as heavy.
 _HEAVY = 3.0
+# The `tail_weight` of the values themselves from which they count as skewed.
+_SKEWED = 2.0
 
 
 def normal_scores(
@@ -39,7 +41,8 @@ def normal_scores(
     in_units = held.sill is not None or held.nugget is not None or survey.axes.faults
     if in_units or holds_length(held) or len(survey.data) < _LEAST_POINTS:
         return None
-    heavy = _tails(survey, mapper)
+    # A smooth log can have heavy-tailed errors too, from its bends alone. Ranks would roughen it.
+    heavy = _tails(survey, mapper) if tail_weight(survey.data.values) > _SKEWED else 1.0
     if heavy < _HEAVY:
         return None
     values, design = observations.values, observations.design
