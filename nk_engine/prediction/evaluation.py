@@ -32,9 +32,9 @@ class Evaluator:
 
     def __init__(self, field: Field, outputs: Outputs, given: frozenset[str] = frozenset()) -> None:
         self.field, self.outputs = field, outputs
+        self.scale = local_scale(field)
         self.targets = TargetBuilder(field, given)
         self.predict: Callable[[Floats, Floats], Prediction] = field.predictor.predict
-        self.scale = local_scale(field)
         self.threads = cores(field.runtime)
         seconds = seconds_a_target(field.method, len(field.survey))
         self.block_targets = int(np.clip(_BLOCK_SECONDS / seconds, 256, 512**2))

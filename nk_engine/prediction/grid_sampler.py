@@ -25,8 +25,8 @@ class GridSampler:
 
     def __init__(self, field: Field, grid: Grid, seed: int) -> None:
         self._field, self._grid, self._seed = field, grid, seed
-        self.targets = TargetBuilder(field)
         self._scale = local_scale(field)
+        self.targets = TargetBuilder(field)
         self._to_survey = reprojection(grid.crs, field.survey.space.crs)
         cell = min(cell_sides(grid, field.survey.space))
         with one_blas_thread():

@@ -13,7 +13,7 @@ import numpy as np
 from nk_engine.arrays import Floats
 
 _STEP = 0.5
-KNOTS = np.arange(-6, 7) * _STEP
+KNOTS: Floats = np.arange(-6.0, 7.0) * _STEP
 # Normal scores and their probabilities, for the moments of a shape.
 _SCORES = np.linspace(-6.0, 6.0, 241)
 _CHANCES = np.exp(-0.5 * _SCORES**2) / np.exp(-0.5 * _SCORES**2).sum()

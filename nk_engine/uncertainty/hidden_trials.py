@@ -10,7 +10,7 @@ import numpy as np
 from nk_engine.arrays import Floats, Integers
 from nk_engine.covariance.structures import Covariance
 from nk_engine.fitting.ordering import scramble, untied
-from nk_engine.kriging.hierarchy import build_hierarchy
+from nk_engine.kriging.hierarchy import Hierarchy, build_hierarchy
 from nk_engine.kriging.observations import Observations
 from nk_engine.kriging.repeats import merge_sites, number_sites
 from nk_engine.uncertainty.copied_rows import first_copies
@@ -25,7 +25,7 @@ _WINDOW, _MOVED, _TRIALS_BY_WINDOW = 16, 0.1, {32: _MOST_TRIALS, 64: 2000}
 _REPEATED = 0.1
 # Holes grow by this step, and one is tried if it multiplies the variance by the next figure:
 # the first hole, later ones, and the widest of all.
-_STEP, _FIRST_RISE, _RISE, _LAST_RISE = 1.5, 2.0, 3.5, 1.3
+_STEP, _FIRST_RISE, _RISE, _LAST_RISE = 1.5, 2.0, 3.5, 1.15
 # Keeps a window solvable. It counts as known error, so that no scale is learnt from it.
 _JITTER = 1e-11
 # What sites carry as their design, so that merging repeats averages it: the trend's value, and
@@ -79,40 +79,23 @@ class Sites:
     def __init__(self, readings: Observations, covariance: Covariance, trend: Floats) -> None:
         self._covariance = covariance
         self.metric = metric_of(covariance, readings.coords.shape[1])
-        site = number_sites(readings.coords)
-        counts = np.bincount(site)
-        one_of = np.empty_like(counts)
-        one_of[site] = np.arange(len(site))
-        self._tree = tree = build_hierarchy(
-            untied(stretched(readings.coords.take(one_of, axis=0), self.metric))
-        )
-        rank = np.empty_like(tree.order)
-        rank[tree.order] = np.arange(len(rank))
-        self.of_row: Integers = rank[site]
-        self._data = self._with_noise(readings.take(one_of[tree.order]), trend)
-        shared = np.flatnonzero(counts[site] > 1)
+        self._tree, self.of_row, rows = _arranged(readings.coords, self.metric)
+        self._data = self._with_noise(readings, rows, trend)
+        shared = np.flatnonzero((np.bincount(self.of_row) > 1)[self.of_row])
         shared = shared[first_copies(readings.take(shared)) == np.arange(len(shared))]
-        self._repeats = self._with_noise(readings.take(shared), trend), self.of_row[shared]
+        self._repeats = self._with_noise(readings, shared, trend), self.of_row[shared]
         if len(shared):
             sites, site = np.unique(self.of_row[shared], return_inverse=True)
             merged = merge_sites(self._repeats[0], self._repeats[0].error_variance, site)
             for name in ("values", "error_variance", "design"):
                 getattr(self._data, name)[sites] = getattr(merged, name)
-        self.coords, self.places = self._data.coords, tree.positions
-        self._residuals = self._data.values - self._data.design[:, _TREND]
-
-        sides = tree.upper - tree.lower
-        self._sizes = np.sqrt(np.einsum("nd,nd->n", sides, sides))
+        self.coords, self.places = self._data.coords, self._tree.positions
+        self._sizes, self.reach = _sizes_and_reach(self._tree)
         self.extent = float(self._sizes[0])
-        leaves, parents = np.flatnonzero(tree.child == 0), np.flatnonzero(tree.child)
-        leaves = leaves[np.argsort(tree.start[leaves])]
-        self.reach: Floats = np.repeat(self._sizes[leaves], (tree.stop - tree.start)[leaves])
-        self.reach[tree.start[tree.child[parents] + 1]] = self._sizes[parents]
-        self.reach[0] = np.inf
-        self._tried = np.arange(len(self))
+        least = 0.0
         if len(self) > _MOST_TRIALS:
             least = np.partition(self.reach, -_MOST_TRIALS - 1)[-_MOST_TRIALS - 1]
-            self._tried = np.flatnonzero(self.reach > least)
+        self._tried = np.flatnonzero(self.reach > least)
 
     def __len__(self) -> int:
         return len(self.places)
@@ -151,22 +134,25 @@ class Sites:
         one = readings.take(rows[(np.cumsum(counts) - counts)[sites] + picks])
         noise, merged = one.error_variance, self._data.error_variance[sites]
         others = 1.0 / np.maximum(1.0 / merged - 1.0 / noise, 1e-9 / merged)
-        miss = one.values - one.design[:, _TREND] - self._residuals[sites]
-        miss *= others / merged
+        miss = (one.values - self._data.values[sites]) * others / merged
+        level = one.design[:, _TREND] + one.values - miss
         share = 1.0 - one.design[:, _KNOWN]
         nobody = np.empty((len(sites), 0), dtype=np.int64)
         z, variance = (
             miss / np.sqrt(noise + others),
             others + self._covariance.nugget,
         )
-        return Trials(0.0, sites, one.values - miss, variance, share, z, nobody, nobody * 1.0)
+        return Trials(0.0, sites, level, variance, share, z, nobody, np.empty(nobody.shape))
 
-    def _with_noise(self, readings: Observations, trend: Floats) -> Observations:
-        """The readings with all their noise as the error variance."""
-        known = readings.error_variance + _JITTER * self._covariance.sill
-        noise = known + self._covariance.nugget
-        design = np.column_stack([np.einsum("np,p->n", readings.design, trend), known / noise])
-        return replace(readings, error_variance=noise, design=design)
+    def _with_noise(self, readings: Observations, rows: Integers, trend: Floats) -> Observations:
+        """Those `rows` less the trend, with all their noise as the error variance."""
+        own, design = readings.take(rows), np.empty((len(rows), 2))
+        design[:, _TREND] = np.einsum("np,p->n", own.design, trend)
+        design[:, _KNOWN] = own.error_variance + _JITTER * self._covariance.sill
+        own.values[:] -= design[:, _TREND]
+        own.error_variance[:] = design[:, _KNOWN] + self._covariance.nugget
+        design[:, _KNOWN] /= own.error_variance
+        return replace(own, design=design)
 
     def _window_for(self, sites: Integers) -> int:
         pilot, size = some_of(sites, _PILOT), _WINDOW
@@ -187,7 +173,7 @@ class Sites:
         window = nearest_beyond(self._tree, self._sizes, sites, radius, size)
         members, noise = np.column_stack([window, sites]), data.error_variance[sites]
         diagonal, own_row, solved = solve_windows(
-            covariance, data.coords, data.error_variance, self._residuals, members
+            covariance, data.coords, data.error_variance, data.values, members
         )
         precision, pull = diagonal[:, -1], solved[:, -1]
         lean = own_row[:, :-1] / diagonal[:, :-1]
@@ -198,13 +184,36 @@ class Sites:
         return Trials(
             radius,
             sites,
-            data.values[sites] - pull / precision,
+            data.design[sites, _TREND] + data.values[sites] - pull / precision,
             field + covariance.nugget + _JITTER * covariance.sill,
             np.maximum(1.0 - noise * data.design[sites, _KNOWN] * precision, 0.0),
             pull / np.sqrt(precision),
             window,
             (pull[:, None] - lean * solved[:, :-1]) / np.sqrt(without),
         )
+
+
+def _arranged(coords: Floats, metric: Floats) -> tuple[Hierarchy, Integers, Integers]:
+    """A tree of the distinct places, each row's place in it, and one row for each place."""
+    site = number_sites(coords)
+    one_of = np.empty(site.max() + 1, dtype=np.int32)
+    one_of[site] = np.arange(len(site))
+    tree = build_hierarchy(untied(stretched(coords.take(one_of, axis=0), metric)))
+    rank = np.empty_like(one_of)
+    rank[tree.order] = np.arange(len(rank))
+    return tree, rank[site], one_of[tree.order]
+
+
+def _sizes_and_reach(tree: Hierarchy) -> tuple[Floats, Floats]:
+    """Each cluster's diagonal, and for each site that of its least cluster led by another."""
+    axes = zip(tree.lower.T, tree.upper.T, strict=True)
+    sizes = np.sqrt(sum((high - low) ** 2 for low, high in axes))
+    leaves, parents = np.flatnonzero(tree.child == 0), np.flatnonzero(tree.child)
+    leaves = leaves[np.argsort(tree.start[leaves])]
+    reach = np.repeat(sizes[leaves], (tree.stop - tree.start)[leaves])
+    reach[tree.start[tree.child[parents] + 1]] = sizes[parents]
+    reach[0] = np.inf
+    return sizes, reach
 
 
 def some_of(items: Integers, count: int) -> Integers:

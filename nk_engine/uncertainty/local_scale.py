@@ -158,4 +158,8 @@ class LocalScale:
 def _solved(trials: Trials) -> Trials:
     """Without the trials whose window rounding has made singular."""
     good = np.isfinite(trials.z) & np.isfinite(trials.z_without).all(axis=1)
-    return trials if good.all() else Trials(trials.radius, *(each[good] for each in trials[1:]))
+    return (
+        trials
+        if good.all()
+        else Trials._make([trials.radius, *(each[good] for each in trials[1:])])
+    )

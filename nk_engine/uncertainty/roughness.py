@@ -27,12 +27,12 @@ _EVEN_BITS = np.array([int(f"{byte:b}", 4) for byte in range(256)], dtype=np.uin
 
 
 class Changes(NamedTuple):
-    """For each of `targets`, one of `trials` counts `count` more and its miss `size` more."""
+    """For each of `targets`, one of `trials` adds one of `counts` and a miss of `sizes`."""
 
     targets: Integers
     trials: Integers
-    count: Floats
-    size: Floats
+    counts: Floats
+    sizes: Floats
 
 
 class _Groups(NamedTuple):
@@ -116,7 +116,7 @@ class Roughness:
             steps = at - self._groups.centres.take(group[changes.trials], axis=0)
             bell = np.maximum(1.0 - np.einsum("nd,nd->n", steps, steps) / radius**2, 0.0)
             bell *= bell * bell
-            for column, change in enumerate((changes.count, changes.size)):
+            for column, change in enumerate((changes.counts, changes.sizes)):
                 out[level, column] = np.bincount(changes.targets, bell * change, len(places))
         return out
 

@@ -105,7 +105,9 @@ class ScaleLaw:
         leant_on, trials, changes = self._leaning
         sizes = self._sizes + np.bincount(trials, changes * hidden[leant_on], len(self._sizes))
         law = copy.copy(self)
-        law._roughness = self._roughness.recounted(1.0 - hidden[self.sites], np.abs(sizes))
+        law._roughness = self._roughness.recounted(
+            np.where(hidden[self.sites], 0.0, 1.0), np.abs(sizes)
+        )
         return law
 
     def _fit(

@@ -64,7 +64,7 @@ def solve_windows(
         covariance.kernel_codes,
         covariance.sills,
         covariance.scalings(dimension),
-        (*map(np.ascontiguousarray, (coords, noise, values)),),
+        (np.ascontiguousarray(coords), np.ascontiguousarray(noise), np.ascontiguousarray(values)),
         members,
         aligned_zeros(len(covariance.structures) * dimension + _PLACES, size, WIDTH),
         aligned_zeros(size, size, WIDTH),

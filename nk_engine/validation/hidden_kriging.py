@@ -131,4 +131,6 @@ def _distinct(field: Field) -> tuple[Integers, Integers]:
         one_of[site] = exact
         first[exact] = one_of[site]
     is_kept = first == np.arange(len(first))
+    if is_kept.all():
+        return first, first
     return (np.cumsum(is_kept) - 1)[first], np.flatnonzero(is_kept)

@@ -96,9 +96,11 @@ class CellMeans:
 
     def _means(self, centres: Floats, side: int, small: bool) -> Floats:
         size = side**2 * self._depths.count
-        usable, *nodes = self._targets.at(self._to_survey(self._nodes(centres, side)))
+        nodes = self._to_survey(self._nodes(centres, side))
+        usable, coords, design, extra = self._targets.at(nodes)
         counts: Integers = usable.reshape(len(centres), -1).sum(axis=1) * self._depths.count
-        coords, design, extra = self._depths.spread(*nodes, np.flatnonzero(usable) % side**2)
+        ranks = np.flatnonzero(usable) % side**2
+        coords, design, extra = self._depths.spread(coords, design, extra, ranks)
         whole, partial = counts == size, (counts > 0) & (counts < size)
         in_whole = np.repeat(whole, counts)
         out = np.full((len(AreaMeans._fields), len(centres)), np.nan)

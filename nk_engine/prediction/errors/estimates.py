@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     from nk_engine.uncertainty.local_scale import LocalScale
 
 _LEARNING = threading.RLock()
+# From here on the scale is learnt before the predictor is built, to lower the peak of memory.
+_HUGE = 2_000_000
 
 
 class Estimate(NamedTuple):
@@ -43,6 +45,10 @@ def local_scale(field: Field) -> LocalScale:
 
     if not field.local_uncertainty or field.method in COMMITTEES:
         return LocalScale(field.covariance.nugget)
+    if "local_scale" in field.derived:
+        return field.derived["local_scale"]
+    if len(field.survey) < _HUGE:
+        field.predictor  # noqa: B018 (its tiles are laid out while the trend is estimated)
     with _LEARNING, one_blas_thread():
         if "local_scale" not in field.derived:
             field.derived["local_scale"] = LocalScale.learn(
