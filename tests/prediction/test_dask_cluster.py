@@ -63,9 +63,9 @@ REQUESTS = {
 
 @pytest.mark.parametrize("name", REQUESTS)
 def test_other_requests_run_there_too(client, name):
-    remote, local, items = on_both(client, REQUESTS[name])
-    np.testing.assert_allclose(remote, local, rtol=1e-11)
-    assert items
+    remote, local, items = on_both(client, lambda model: (REQUESTS[name](model), model.notes_))
+    np.testing.assert_allclose(remote[0], local[0], rtol=1e-11)
+    assert items and remote[1] == local[1]
 
 
 def test_the_client_reads_rasters_for_the_workers_and_hears_their_notes(client, tmp_path):
