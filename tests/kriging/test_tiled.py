@@ -5,7 +5,7 @@ import pickle
 import numpy as np
 import pytest
 
-from benchmarks.exactness import LAYOUTS, MODELS, compare
+from benchmarks.exactness import LAYOUTS, MODELS, TornSheet, compare, compare_in_holes
 from nk_engine.covariance.structures import Covariance, Structure
 from nk_engine.fitting.trend_estimate import estimate_trend
 from nk_engine.kriging.block_kriging import SmallBlocks
@@ -57,6 +57,37 @@ def test_pooled_readings_keep_accuracy_and_honest_variances():
     assert result.sites < 400
     assert result.error_ratio <= 1.03
     assert result.variance_ratio == pytest.approx(1.0, abs=0.02)
+
+
+@pytest.mark.parametrize("name", ["smooth, dipping", "between holes", "between layers"])
+def test_strings_of_samples_down_holes(name):
+    result = compare_in_holes(name, holes=30, samples=24, targets=200)
+    assert 1.0 - 1e-9 <= result.error_ratio <= 1.03
+    assert result.variance_ratio == pytest.approx(1.0, abs=0.015)
+    assert result.largest_jump <= 0.02
+
+
+@pytest.mark.parametrize("model", [MODELS[1], MODELS[2]._replace(lengthscale=0.6, noise=0.5)])
+def test_a_sheet_torn_by_faults(model):
+    sheet = TornSheet(6, 0.5, 3.0 * model.lengthscale)
+    result = compare("uniform", model, points=1200, targets=300, sheet=sheet)
+    assert result.error_ratio <= 1.03
+    assert result.variance_ratio == pytest.approx(1.0, abs=0.02)
+    assert result.largest_jump <= 0.02
+
+
+def test_a_volume_gives_the_same_bits_whatever_was_kept_of_earlier_levels(monkeypatch):
+    rng = np.random.default_rng(6)
+    data = Observations(
+        rng.random((900, 3)), rng.normal(size=900), np.full(900, 0.05), np.ones((900, 1))
+    )
+    targets, model = rng.random((300, 3)), Covariance((Structure("exponential", 1.0, 0.2),))
+    together = predict(tiled(data, model), targets)
+    for room in (64_000_000, 100_000, 8):
+        monkeypatch.setattr("nk_engine.kriging.tiled.solved_tiles._SHELF_VALUES", room)
+        predictor = tiled(data, model)
+        parts = [predict(predictor, each) for each in np.split(targets, [3, 6, 9, 40])]
+        assert np.array_equal(np.hstack(parts), together)
 
 
 def test_reaches_the_far_side_of_a_gap():

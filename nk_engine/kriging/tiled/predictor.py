@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -45,13 +45,24 @@ class TiledPredictor:
         survey = pool_survey(observations, covariance, fault_axes)
         self.tiling, self._site_of = Tiling(survey, covariance, snap), survey.site_of
         self._readings, self._model = observations, covariance
-        self.observations = sites = survey.sites
+        sites, self._noise = survey.sites, survey.sites.error_variance
+        self._coords = sites.coords
+        if len(sites) < len(observations):
+            self.observations = sites
         self.covariance = replace(covariance, nugget=0.0)
         self.trend = trend() if callable(trend) else trend
         self._drift = Drift(self.trend)
         self._columns = np.empty((len(sites), 1 + sites.design.shape[1]))
         for rows in _slices(len(sites)):
             self._columns[rows] = self._drift.columns(sites.take(rows))
+
+    @cached_property
+    def observations(self) -> Observations:
+        # With nothing pooled these are only the readings in another order, which a map never needs.
+        rows = np.empty_like(self._site_of)
+        rows[self._site_of] = np.arange(len(rows))
+        values, design = self._readings.values[rows], np.take(self._readings.design, rows, axis=0)
+        return Observations(self._coords, values, self._noise, design)
 
     def predict(self, coords: Floats, design: Floats) -> Prediction:
         smoothed, explained = self.smooth(coords, self._columns)
@@ -108,7 +119,7 @@ class TiledPredictor:
 
         `mapper` is a `map` to use in place of this machine's threads.
         """
-        count = len(self.observations)
+        count = len(self._columns)
         terms = np.empty((count, self._columns.shape[1] + 1))
         # Enough pieces to share among the threads, but few tiles should be cut in two.
         pieces = _slices(count, int(np.clip(count // (4 * threads), 1024, _ROWS)))
@@ -132,7 +143,7 @@ class TiledPredictor:
         readings, site = self._readings.take(rows), self._site_of[rows]
         noise, site_noise = (
             total_noise(readings, self._model),
-            self.observations.error_variance[site],
+            self._noise[site],
         )
         terms, columns = np.take(terms, site, axis=0), np.take(self._columns, site, axis=0)
         # First each site from the other sites, then each reading from that and its site's others.

@@ -33,6 +33,8 @@ class Cut(NamedTuple):
 # Among data, and in a gap. There the map is smooth and the error large, so a narrow band would
 # show in a hillshade; and larger tiles repay their cost, as many points lie along a gap's edge.
 SURFACE_CUTS = (Cut(64, 0.15, 0.08), Cut(112, 0.3, 0.3))
+# Faulted horizons are smooth and are judged by their hillshade, so all their bands are wide.
+FAULTED_CUTS = (Cut(96, 0.25, 0.25), Cut(112, 0.3, 0.3))
 # In a volume every tile is in a gap, and wide bands would put a target in six tiles.
 VOLUME_CUTS = (Cut(96, 0.25, 0.15),) * 2
 

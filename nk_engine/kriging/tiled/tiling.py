@@ -15,7 +15,7 @@ from nk_engine.kriging.tiled.solved_tiles import Shelf, Solved, solve_tiles
 from nk_engine.kriging.tiled.strata import find_strata
 from nk_engine.kriging.tiled.tile_solver import apply_jointly, apply_tiles
 from nk_engine.kriging.tiled.tile_system import Sites
-from nk_engine.kriging.tiled.tiles import SURFACE_CUTS, VOLUME_CUTS, build_tiles
+from nk_engine.kriging.tiled.tiles import FAULTED_CUTS, SURFACE_CUTS, VOLUME_CUTS, build_tiles
 
 _TILES_IN_A_RUN = 128
 # In a volume, each cheaper effort will do if its variance on a few tiles is this near the best.
@@ -35,7 +35,9 @@ class Tiling:
             survey.sites.error_variance,
         )
         self._volume = fills_a_volume(survey.frame, snap)
-        self._tiles = build_tiles(survey.points, VOLUME_CUTS if self._volume else SURFACE_CUTS)
+        cuts = FAULTED_CUTS if len(survey.frame.matrix) > survey.frame.axes else SURFACE_CUTS
+        cuts = VOLUME_CUTS if self._volume else cuts
+        self._tiles = build_tiles(survey.points, cuts)
         self._strata = find_strata(survey, covariance) if self._volume else []
         self._shelf = Shelf(len(self._tiles.child)) if self._volume else None
         if self._volume:
