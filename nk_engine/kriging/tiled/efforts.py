@@ -42,6 +42,12 @@ ON_A_SURFACE = (
     Effort(120, 12, 1, 0.001, 0.7),
     Effort(288, 16, 8, 0.0002, _NEVER),
 )
+# Much of what is near on the map may lie across a fault.
+AMONG_FAULTS = (
+    Effort(192, 12, 1, 0.003, 0.8, hopeless=0.0005),
+    Effort(192, 12, 1, 0.001, 0.8),
+    ON_A_SURFACE[2],
+)
 # From cheap to thorough. Near points screen far ones less well than on a surface, and by how much
 # depends on the model, so a survey tries them all on a few tiles.
 IN_A_VOLUME = (

@@ -35,8 +35,8 @@ class Tiling:
             survey.sites.error_variance,
         )
         self._volume = fills_a_volume(survey.frame, snap)
-        cuts = FAULTED_CUTS if len(survey.frame.matrix) > survey.frame.axes else SURFACE_CUTS
-        cuts = VOLUME_CUTS if self._volume else cuts
+        faulted = len(survey.frame.matrix) > survey.frame.axes
+        cuts = VOLUME_CUTS if self._volume else FAULTED_CUTS if faulted else SURFACE_CUTS
         self._tiles = build_tiles(survey.points, cuts)
         self._strata = find_strata(survey, covariance) if self._volume else []
         self._shelf = Shelf(len(self._tiles.child)) if self._volume else None
@@ -44,7 +44,7 @@ class Tiling:
             self._efforts = np.array([self._least_effort()])
             self._effort_of = np.zeros(len(self._tiles.child), dtype=np.int8)
         else:
-            self._efforts = np.array(efforts.ON_A_SURFACE)
+            self._efforts = np.array(efforts.AMONG_FAULTS if faulted else efforts.ON_A_SURFACE)
             self._effort_of = efforts.surface_efforts(self._tiles)
 
     def runs(self, coords: Floats) -> list[Shares]:

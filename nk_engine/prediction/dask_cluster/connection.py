@@ -30,11 +30,11 @@ def _entries() -> tuple[Callable[..., Any], Callable[..., Any]]:
 
     def krige(version: str, *arguments: Any) -> Any:
         try:
-            import nk_engine
+            import nk_engine.version as installed
             from nk_engine.prediction.dask_cluster.worker_tasks import run_item
         except ImportError:
             return None
-        return run_item(*arguments) if nk_engine.__version__ == version else None
+        return run_item(*arguments) if version == installed.VERSION else None
 
     def forget(tokens: list[str]) -> None:
         import sys
