@@ -6,16 +6,20 @@ from pathlib import Path
 from typing import Any
 
 from qgis.core import QgsProject
+from qgis.PyQt.QtCore import QObject
 
 _closed = [0]
+_connections: list[Any] = []
 
 
 def watch() -> None:
-    QgsProject.instance().cleared.connect(_count)
+    _connections.append(QgsProject.instance().cleared.connect(_count))
 
 
 def stop_watching() -> None:
-    QgsProject.instance().cleared.disconnect(_count)
+    """At exit QGIS deletes the project first, and asking for it then would crash."""
+    while _connections:
+        QObject.disconnect(_connections.pop())
 
 
 def _count() -> None:
