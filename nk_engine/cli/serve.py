@@ -38,25 +38,25 @@ _SECONDS_TO_TIDY = 5.0
 
 def serve(run: Callable[[Sequence[str]], int]) -> int:
     """Pass each request to `run`. Returns the exit status."""
-    requests = _Requests()
+    inbox = _Requests()
     unloaded, threads, modules = list(LIBRARIES), threading.active_count(), 0
     while True:
-        while unloaded and requests.lines.empty():
+        while unloaded and inbox.lines.empty():
             with suppress(Exception):  # The command that needs it will say what is wrong.
                 import_module(unloaded.pop(0))
         if len(sys.modules) > modules:
             # Libraries last, and walking their objects after each run would take longer than it.
             modules = len(sys.modules)
             gc.freeze()
-        line = requests.lines.get()
-        if not line or requests.closed:
+        line = inbox.lines.get()
+        if not line or inbox.closed:
             return 0
         request, started = json.loads(line), time.process_time()
-        with requests.stoppable(), _surroundings(request["folder"], request["environment"]):
+        with inbox.stoppable(), _surroundings(request["folder"], request["environment"]):
             status = run(request["words"])
         gc.collect()  # This closes any file that only a cycle of objects still holds.
         long = time.process_time() - started > _LONG_CPU_SECONDS
-        if status not in (0, 2) or long or requests.closed or not _threads_fall_to(threads):
+        if status not in (0, 2) or long or inbox.closed or not _threads_fall_to(threads):
             return status
         for stream in (sys.stdout, sys.stderr):
             print(f"\n{request['end']} {status}", file=stream, flush=True)
