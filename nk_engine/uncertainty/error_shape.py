@@ -1,7 +1,7 @@
 """The shape of the errors' distribution: real misses are skewed, and have heavy tails.
 
 A shape gives the error, in standard deviations, at each normal score. It is linear between
-`KNOTS` and beyond them, and has mean 0 and variance 1, so it changes no prediction or variance.
+`KNOTS` and beyond them, and has variance 1. Its mean is 0, or nearly so.
 """
 
 from __future__ import annotations
@@ -22,6 +22,8 @@ _NORMAL_ENOUGH = 10.0
 # A stretch of tail with this many misses beyond it is half trusted. For the rest it continues
 # the stretch before it, a little steeper.
 _FEW_BEYOND, _STEEPER = 8.0, 1.2
+# Twice the standard error of a median, squared, in variances over the count.
+_MEDIAN_BY_CHANCE = 6.0
 
 
 class Shapes(NamedTuple):
@@ -76,16 +78,22 @@ def learn_shape(misses: Floats, count: float) -> tuple[Floats, float]:
     knots = np.append(0.0, np.cumsum(slopes * _STEP))
     knots -= _CHANCES @ _errors(knots)
     deviation = float(np.sqrt(_CHANCES @ _errors(knots) ** 2))
+    # A spike pulls every prediction its way, and balances that far beyond the knots. So where the
+    # misses' median is clearly elsewhere, the shape follows it and gives up its mean of 0.
+    shift = float(np.median(misses) - knots[middle])
+    by_chance = _MEDIAN_BY_CHANCE * (knots[middle + 1] - knots[middle - 1]) ** 2 / count
+    knots += shift * max(1.0 - by_chance / (shift**2 or 1.0), 0.0)
     return knots / deviation, deviation
 
 
-def mix_shapes(shapes: Floats, weights: Floats) -> Shapes:
+def mix_shapes(shapes: Floats, weights: Floats, centred: bool) -> Shapes:
     """Each place's blend of the (k, knot) `shapes` by (k, n) `weights`, at variance 1 again."""
     errors = np.array([_errors(each) for each in shapes])
-    variance = np.einsum(
-        "kn,kn->n", np.einsum("jn,jk->kn", weights, errors * _CHANCES @ errors.T), weights
-    )
-    return Shapes(np.einsum("kn,kz->nz", weights / np.sqrt(variance), shapes, order="C"))
+    means = (errors @ _CHANCES)[:, None]
+    covariance = (errors - means) * _CHANCES @ (errors - means).T
+    variance = np.einsum("kn,kn->n", np.einsum("jn,jk->kn", weights, covariance), weights)
+    knots = shapes - means if centred else shapes
+    return Shapes(np.einsum("kn,kz->nz", weights / np.sqrt(variance), knots, order="C"))
 
 
 def _errors(knots: Floats) -> Floats:

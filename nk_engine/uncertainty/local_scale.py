@@ -117,22 +117,28 @@ class LocalScale:
         scale._laws = [law.without(hidden) for law in self._laws]
         return scale
 
-    def shapes(self, variance: Floats, strength: Floats | float = 1.0) -> Shapes:
-        """The errors' shapes where Kriging gives `variance`, from normal at `strength` 0."""
-        if all(law.shape is KNOTS for law in self._laws):
-            return Shapes()
-        weights = np.nan_to_num(self._weights(variance) * strength)
-        weights = np.vstack([weights, 1.0 - weights.sum(axis=0)])
-        return mix_shapes(np.array([*(law.shape for law in self._laws), KNOTS]), weights)
+    def shapes(self, variance: Floats) -> Shapes:
+        """The shapes of new readings' misses, where Kriging gives `variance`."""
+        return self._shapes(variance, 1.0, centred=False) if self._is_shaped else Shapes()
 
     def field_shapes(self, variance: Floats, kept: Floats | float = 1.0) -> Shapes:
         """The same for the true value, or for a mean that has `kept` that share of its variance.
 
         The trials' shape is partly the nugget's, and averaging brings it nearer to normal.
         """
-        if self.is_uniform:
+        if not self._is_shaped:
             return Shapes()
-        return self.shapes(variance, np.sqrt(kept * variance / self._reading(variance)))
+        strength = np.sqrt(kept * variance / self._reading(variance))
+        return self._shapes(variance, strength, centred=True)
+
+    @property
+    def _is_shaped(self) -> bool:
+        return any(not np.array_equal(law.shape, KNOTS) for law in self._laws)
+
+    def _shapes(self, variance: Floats, strength: Floats | float, centred: bool) -> Shapes:
+        weights = np.nan_to_num(self._weights(variance) * strength)
+        weights = np.vstack([weights, 1.0 - weights.sum(axis=0)])
+        return mix_shapes(np.array([*(law.shape for law in self._laws), KNOTS]), weights, centred)
 
     def _reading(self, variance: Floats) -> Floats:
         return np.maximum(variance + self.nugget, 1e-6 * self._laws[0].variance)

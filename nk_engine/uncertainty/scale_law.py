@@ -87,7 +87,7 @@ class ScaleLaw:
 
     @property
     def is_uniform(self) -> bool:
-        return not self._terms.any() and self.shape is KNOTS
+        return not self._terms.any() and np.array_equal(self.shape, KNOTS)
 
     def log_factor(self, places: Floats, level: Floats, hiding: Hiding | None = None) -> Floats:
         """The log of the factor on the sd at stretched `places`, where `level` is predicted."""

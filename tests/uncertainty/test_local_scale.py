@@ -94,6 +94,24 @@ def test_flat_readings_give_finite_factors(values):
     assert np.isfinite(found).all() and found.min() > 0
 
 
+def test_a_spike_that_drags_the_predictions_does_not_drag_the_intervals():
+    misses = np.append(np.random.default_rng(0).normal(size=200) - 2, 400)
+    knots, deviation = learn_shape(misses, len(misses))
+    low, high = deviation * np.interp([-1.96, 1.96], KNOTS, knots)
+    assert 0.93 < np.mean((low < misses) & (misses < high)) < 0.99
+
+
+def test_a_quiet_cluster_is_covered_though_a_large_nugget_draws_on_a_rough_one():
+    rng = np.random.default_rng(0)
+    coords = 0.02 * rng.random((400, 2)) + np.tile([[0, 0], [0.05, 0]], (200, 1))
+    values = np.where(coords[:, 0] < 0.03, 0.01, 2) * rng.normal(size=400) + 60 * coords[:, 0]
+    model = Covariance((Structure("exponential", 1.0, 0.5),), 2.0)
+    data, hidden = readings(coords[:120], values[:120]), coords[120::2]
+    mean, variance = FullPredictor(data, model).predict(hidden, np.ones((140, 1)))
+    z = (values[120::2] - mean) / np.sqrt(variance + 2) / factors(data, hidden, model)
+    assert np.mean(np.abs(z) < 1.96) > 0.9
+
+
 def test_a_shape_has_the_quantiles_of_its_misses_with_mean_0_and_variance_1():
     rng = np.random.default_rng(0)
     assert learn_shape(rng.normal(size=2000), 2000)[0] is KNOTS
