@@ -51,7 +51,7 @@ def _spelt(keyword: Keyword, text: str, end: int) -> tuple[str, int]:
     if word and (word[1] in (*keyword.choices, "none", "auto") or word[1].startswith("EPSG")):
         others = "|".join(map(re.escape, keyword.choices)) or "$^"
         listed = re.compile(rf"(?:(?:,| or) (?:{others})(?![\w-]))*").match(text, word.end())
-        assert listed is not None
+        assert listed is not None  # nosec B101
         return f'{name}="{word[1]}"' + re.sub(rf"\b({others})\b", r'"\1"', listed[0]), listed.end()
     if name in ("covariates", "categories", "domain") and (source := _SOURCE.match(text, end)):
         return f'{name}={{"{source[1]}": {source[2]}}}', source.end()

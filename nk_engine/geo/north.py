@@ -31,7 +31,7 @@ def centre_of(space: Space) -> tuple[float, float]:
 
 def turn_between(crs: CRS, centre: tuple[float, float], space: Space) -> Turn:
     """From a model fitted in `crs` about `centre`, to `space` at its own centre."""
-    assert space.crs is not None
+    assert space.crs is not None  # nosec B101
     here, step = np.array(centre_of(space)), 10.0 / (space.metres or 1.0)
     if isinstance(space, Globe):
         steps = np.array([[0.0, 0.0], [1e-4, 0.0], [0.0, 1e-4]])

@@ -19,7 +19,7 @@ class SampledRock:
     """Within `distance` of a reading. If `flattened`, the reach up and down is a lesser one."""
 
     def __init__(self, space: Space, places: Floats, distance: float, flattened: bool) -> None:
-        assert space.vertical is not None
+        assert space.vertical is not None  # nosec B101
         self.space, factor = space, space.vertical.factor
         self.vertical_reach = distance / factor
         if flattened:

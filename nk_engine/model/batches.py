@@ -53,7 +53,7 @@ def predict_without(field: Field, hidden: Integers) -> Prediction:
     """
     from nk_engine.fitting.batches.joint_fit import level
 
-    assert field.batched is not None
+    assert field.batched is not None  # nosec B101
     (before, names, codes), data = field.batched, field.observations
     design = data.design[:, : -field.batched.columns]
     shown = np.delete(np.arange(len(data)), hidden)

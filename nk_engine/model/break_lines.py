@@ -24,7 +24,7 @@ def domain_shapes(survey: Survey) -> tuple[dict[str, Any], Any]:
     """The ground that each class covers, and its CRS. Of overlapping polygons the first counts."""
     import shapely
 
-    assert survey.domain is not None and survey.columns.domain is not None
+    assert survey.domain is not None and survey.columns.domain is not None  # nosec B101
     layer = read_polygons(survey.columns.domain.source, Notes())
     shapes = shapely.make_valid(np.array(layer.geometry.values, dtype=object))
     later, earlier = shapely.STRtree(shapes).query(shapes, "intersects")

@@ -34,7 +34,7 @@ def fit_domains(
     saved: Mapping[str, Fit],
 ) -> Field:
     """`saved` holds a saved model's fit for each domain."""
-    assert survey.domain is not None and survey.domain.classes is not None
+    assert survey.domain is not None and survey.domain.classes is not None  # nosec B101
     if settings.mean is not None:
         raise InputError("--domain gives each domain its own mean, so --mean has no place in it.")
     notes, labels = runtime.notes, survey.domain.classes
@@ -77,7 +77,7 @@ def fit_domains(
 
 
 def _with_means(survey: Survey) -> Survey:
-    assert survey.domain is not None and survey.domains is not None
+    assert survey.domain is not None and survey.domains is not None  # nosec B101
     name = survey.domain.name
     return replace(
         survey,
@@ -87,7 +87,7 @@ def _with_means(survey: Survey) -> Survey:
 
 
 def _own_survey(survey: Survey, code: int) -> Survey:
-    assert survey.domain is not None
+    assert survey.domain is not None  # nosec B101
     own, name = survey.take(np.flatnonzero(survey.domains == code)), survey.domain.name
     return replace(
         own,

@@ -83,7 +83,7 @@ def _pieces(field: Field, layer: GeoDataFrame) -> list[tuple[Integers, Any]]:
     import shapely
 
     survey, shapes = field.survey, np.array(layer.geometry.values, dtype=object)
-    assert survey.domain is not None
+    assert survey.domain is not None  # nosec B101
     column = find_name(survey.domain.name, list(layer.columns))
     if survey.domain.source is None and column is not None:
         labels = as_labels(layer[column])

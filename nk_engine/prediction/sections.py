@@ -58,7 +58,7 @@ def cut_section(field: Field, vertices: Floats) -> Section:
     import shapely
 
     survey, space = field.survey, field.survey.space
-    assert survey.third is not None
+    assert survey.third is not None  # nosec B101
     ground = space.ground(vertices)
     along = np.append(0.0, np.cumsum(np.linalg.norm(np.diff(ground, axis=0), axis=1)))
     if not along[-1] > 0.0:

@@ -114,7 +114,7 @@ def variogram_panels(field: Field) -> list[Panel]:
 
 def _layered_variograms(field: Field, data: Observations, residuals: Floats) -> list[Panel]:
     covariance, space, panels = field.covariance, field.survey.space, []
-    assert space.vertical is not None
+    assert space.vertical is not None  # nosec B101
     ways: list[tuple[Any, ...]] = [
         ("Across the holes", "level", space.unit, 1.0),
         ("Down the holes", "down", space.vertical.unit, space.vertical.factor),

@@ -126,7 +126,7 @@ def _whether_it_helps(trials: tuple[Trial, Trial], misses: list[float]) -> str:
 
 
 def _batches(field: Field) -> Section:
-    assert field.batched is not None
+    assert field.batched is not None  # nosec B101
     (levelling, names, codes), column = field.batched, field.survey.columns.batch
     if not levelling.sd:
         text = f"The {len(names):,} batches of {column} show no offsets, and none was taken off."

@@ -29,7 +29,7 @@ _MOST_DOTS = 4000
 
 def plot_section(field: Field, vertices: Floats, rock: SampledRock | None = None) -> Figure:
     section, space = cut_section(field, vertices), field.survey.space
-    assert space.vertical is not None
+    assert space.vertical is not None  # nosec B101
     name = short_name(field)
     figure = NotebookFigure((9.6, 6.4), layout="constrained")
     FigureCanvasAgg(figure)

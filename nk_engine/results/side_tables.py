@@ -45,7 +45,7 @@ def offset_table(field: Field) -> DataFrame:
     """Each batch's `readings`, `offset` and its `standard_error`, in the transform's scale."""
     from pandas import DataFrame, Index
 
-    assert field.batched is not None
+    assert field.batched is not None  # nosec B101
     levelling, names, codes = field.batched
     columns = {
         "readings": np.bincount(codes, minlength=len(names)),

@@ -107,7 +107,7 @@ def _mark(mark: Cells | Dots | Line, panel: Panel, tall: float) -> str:
     given = (mark.bounds[::2], mark.bounds[1::2]) if isinstance(mark, Cells) else (mark.x, mark.y)
     x, y = _ACROSS * panel.x.share(given[0]), tall * (1.0 - panel.y.share(given[1]))
     if isinstance(mark, Cells):
-        assert panel.bar is not None
+        assert panel.bar is not None  # nosec B101
         box = f'x="{x[0]:.2f}" y="{y[1]:.2f}" width="{x[1] - x[0]:.2f}" height="{y[0] - y[1]:.2f}"'
         return _image(_shades(mark.values, panel.bar), panel.bar, box)
     x, y = np.clip(x, -1e5, 1e5), np.clip(y, -1e5, 1e5)
