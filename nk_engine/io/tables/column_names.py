@@ -49,7 +49,7 @@ _ANGLE_PARTS = (
     r"min(?:s|ut(?:es?|en|os|i))?|мин(?:уты)?|分|분|['′’]|m|mm|dm|decmin",
     r"sec(?:s|ond(?:s|es|i)?)?|sek(?:unden)?|seg(?:undos)?|сек(?:унды)?|秒|초|[\"”]|''|′′|s|ss",
 )
-_ANGLE_WORD = "|".join(f"({words})" for words in _ANGLE_PARTS)
+_ANGLE_WORD = "|".join(f"(?P<rank{rank}>{words})" for rank, words in enumerate(_ANGLE_PARTS))
 _ANGLE_LAST = re.compile(rf"(?P<stem>.*?)[-.(\[]?(?:{_ANGLE_WORD})\.?[)\]]?\d?")
 _ANGLE_FIRST = re.compile(rf"(?:{_ANGLE_WORD})(?P<stem>lat.*|lon.*)")
 
@@ -118,15 +118,9 @@ def angle_part(name: str) -> tuple[str, int] | None:
     """The stem of a name such as `lat_min` or `緯度(分)`, and 0, 1 or 2 for degrees to seconds."""
     for pattern in (_ANGLE_LAST, _ANGLE_FIRST) if len(name) <= 60 else ():
         if found := pattern.fullmatch(loose(name)):
-            stem = found["stem"]
-            words = [
-                word
-                for at, word in enumerate(found.groups(), 1)
-                if at != pattern.groupindex["stem"]
-            ]
-            rank = next(at for at, word in enumerate(words) if word)
+            stem, rank = found["stem"], next(at for at in range(3) if found[f"rank{at}"])
             # The d of xcoord is no degree.
-            if not stem or not re.fullmatch("[a-z]{1,2}", words[rank]) or _is_angle(stem):
+            if not stem or not re.fullmatch("[a-z]{1,2}", found[f"rank{rank}"]) or _is_angle(stem):
                 return stem, rank
     return None
 
@@ -138,7 +132,7 @@ def _is_angle(name: str) -> bool:
 @lru_cache(maxsize=4096)
 def axis_of(name: str) -> tuple[str, int, str] | None:
     """The family, axis and qualifiers of a name such as `UTM_X (m)` or `decimalLatitude`."""
-    if len(name) > 60:
+    if len(name) > 60 or name in ("Zn", "ZN", "zn", "Mn"):  # metals, unlike mN
         return None
     found, part = _axis_of(name), angle_part(name)
     if found is None and part and part[1] == 0 and _is_angle(part[0]):
@@ -149,6 +143,8 @@ def axis_of(name: str) -> tuple[str, int, str] | None:
 def _axis_of(name: str) -> tuple[str, int, str] | None:
     plain = unicodedata.normalize("NFKD", _BRACKETED.sub("", name)).casefold()
     words = re.findall(r"[^\W_]+", "".join(c for c in plain if not unicodedata.combining(c)))
+    if len(words) == 2 and words[0].startswith(("lon", "lat")):  # "Long_W"
+        words[1] = {"w": "e", "west": "e", "s": "n", "south": "n"}.get(words[1], words[1])
     if len(words) > 1 and words[0] in _AXES and words[-1] in _AXES:  # "Long_E", "X_Easting"
         first, last = _AXES[words[0]], _AXES[words[-1]]
         if first[1] == last[1]:
@@ -163,10 +159,10 @@ def _axis_of(name: str) -> tuple[str, int, str] | None:
 def coordinate_pairs(names: Sequence[str]) -> list[Pair]:
     """The places of all pairs of names that look like the two coordinates."""
     known = [(place, axis) for place, name in enumerate(names) if (axis := axis_of(name))][:100]
-    stems = {place: angle_part(names[place]) for place, axis in known if axis[0] == "degrees"}
-    minutes = {place for place, part in stems.items() if part and part[1]}
-    if len(minutes) < len(stems):
-        known = [each for each in known if each[0] not in minutes]
+    # lat_min gives way to lat_deg, but a lone "Latitude (S)" holds no seconds.
+    parts = {place for place, _ in known if (angle_part(names[place]) or ("", 0))[1]}
+    whole = {axis[:2] for place, axis in known if place not in parts and axis[0] == "degrees"}
+    known = [(place, axis) for place, axis in known if place not in parts or axis[:2] not in whole]
     pairs = [
         (Pair(x, y, first[0]), first[2] == second[2])
         for x, first in known

@@ -139,7 +139,7 @@ def _cleaned(row: Row) -> list[str]:
     return names
 
 
-def _coordinate_places(names: list[str], options: ReadOptions) -> tuple[int, int] | None:
+def coordinate_places(names: list[str], options: ReadOptions) -> tuple[int, int] | None:
     if options.x is not None and options.y is not None:
         keys = [loose(name) for name in names]
         if loose(options.x) in keys and loose(options.y) in keys:
@@ -157,7 +157,7 @@ def _by_names(rows: Sequence[Row], options: ReadOptions) -> Header | None:
         if run > _ROWS_JUDGED or (found and run > 2):
             break
         names = _cleaned(row)
-        places = _coordinate_places(names, options) if len(names) > 1 else None
+        places = coordinate_places(names, options) if len(names) > 1 else None
         if places is None or (found and names == found.names):
             continue
         # "Easting, 500000, Northing, 7000000" is a line of metadata.

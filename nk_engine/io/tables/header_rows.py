@@ -87,7 +87,7 @@ def _is_heading(row: list[str], under: list[str], later: Sequence[Row]) -> bool:
     if any(map(WKT.match, row)):
         return False
     if label := _label(row):  # a station may be called DL
-        return not any(map(is_numeric, under)) or len(row[label[0]]) > 8
+        return not any(map(is_numeric, under)) or len(set(under)) == 1 or len(row[label[0]]) > 8
     if any(map(is_numeric, under)) or any(is_numeric(cell) and cell != "1" for cell in row):
         return False
     if any(len(_MEASURED.findall(cell)) > 1 for cell in row):  # a reading with another separator

@@ -43,7 +43,7 @@ def overview(path: str | os.PathLike[str], options: ReadOptions, notes: Notes) -
         notes.warn(error.with_flags)
     if table is None:
         return facts
-    names = [*table.frame.columns, *["z"] * (table.heights is not None and "z" not in table.frame)]
+    names = list(dict.fromkeys([*table.frame.columns, *table.implied]))
     columns = [_column(table, name) for name in names]
     return facts | {
         "sheet": table.records.part,

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from nk_engine.io.tables.column_names import coordinate_pairs, loose
+from nk_engine.io.tables.column_names import coordinate_pairs
 from nk_engine.io.tables.point_table import PointTable
 from nk_engine.io.tables.positions.coordinate_columns import (
     Positions,
@@ -23,12 +23,12 @@ from nk_engine.io.tables.positions.false_positions import (
     warn_of_outliers,
 )
 from nk_engine.io.tables.positions.geometries import Geometries, from_text_column, place_points
-from nk_engine.io.tables.records import Heading, Records, has_geometry
+from nk_engine.io.tables.records import Records, has_geometry
 from nk_engine.io.tables.rows.joining import Side, joined, with_keys
 from nk_engine.io.tables.rows.row_filter import matching_rows
 from nk_engine.io.tables.source_records import read_partner, read_records
 from nk_engine.messages import InputError, Notes
-from nk_engine.options.reading import ReadOptions, conditions_in
+from nk_engine.options.reading import ReadOptions
 from nk_engine.wording import listed
 
 
@@ -126,17 +126,7 @@ def _with_coordinates(table: PointTable, geometries: Geometries | None) -> Point
     import shapely
 
     getters = {"x": shapely.get_x, "y": shapely.get_y, "z": shapely.get_z}
-    asked = {loose(c.column) for text in table.options.where for c in conditions_in(text)}
-    added = {
-        name: get(geometries.shapes)
-        for name, get in getters.items()
-        if name in asked and table.find(name) is None
-    }
-    records = table.records._replace(
-        frame=table.frame.assign(**added),
-        headings=table.records.all_headings() + (Heading(),) * len(added),
-    )
-    return replace(table, records=records)
+    return replace(table, implied={name: get(geometries.shapes) for name, get in getters.items()})
 
 
 def _find_positions(
@@ -169,6 +159,5 @@ def _find_positions(
             f"{listed(table.frame.columns, 30) or 'none'}. "
             + (cure or "Name them with --x and --y, or add them from another table with --join.")
         )
-    return Positions(
-        place_points(table, geometries.shapes, notes), False
-    ), geometries.crs or sidecar
+    xy = place_points(table, geometries.shapes, notes)
+    return Positions(xy, False), geometries.crs or sidecar

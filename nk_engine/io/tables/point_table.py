@@ -22,13 +22,7 @@ from nk_engine.io.tables.records import Heading, Joined, Records
 from nk_engine.io.tables.values.cell_text import Kind, read_cell
 from nk_engine.io.tables.values.class_labels import as_labels, differing_in_case
 from nk_engine.io.tables.values.nodata_codes import is_code, refuse_undeclared_codes
-from nk_engine.io.tables.values.number_columns import (
-    Cells,
-    Style,
-    is_typed,
-    read_cells,
-    settle,
-)
+from nk_engine.io.tables.values.number_columns import Cells, Style, is_typed, read_cells, settle
 from nk_engine.io.tables.values.qualifiers import read_qualifiers
 from nk_engine.io.tables.values.units import as_length, unit_in_name
 from nk_engine.messages import InputError, Notes
@@ -38,15 +32,12 @@ from nk_engine.wording import counted, listed, quoted
 if TYPE_CHECKING:
     from pyproj import CRS
 
-_SHARE_OF_LIMIT = {"half": 0.5, "limit": 1.0, "zero": 0.0, "drop": np.nan}
-_RULE_WORDS = {
-    "half": "set to half the limit",
-    "limit": "set to the limit",
-    "zero": "set to zero",
-    "drop": "left out",
+_RULES = {
+    "half": (0.5, "set to half the limit"),
+    "limit": (1.0, "set to the limit"),
+    "zero": (0.0, "set to zero"),
+    "drop": (np.nan, "left out"),
 }
-
-
 Recode = Callable[[np.ndarray, np.ndarray], None]
 """Changes a column's values and their kinds, before the detection limits are applied."""
 
@@ -77,8 +68,8 @@ class PointTable:
     """The source's own geometries, if it has any."""
     positions_in_columns: bool = True
     position_columns: tuple[str, str] | None = None
-    heights: np.ndarray | None = None
-    """The third coordinate of the geometries, which serves as a column `z`."""
+    implied: dict[str, np.ndarray] = field(default_factory=dict)
+    """Coordinates of the geometries that serve as columns, such as their height `z`."""
 
     def __len__(self) -> int:
         return len(self.frame)
@@ -135,10 +126,8 @@ class PointTable:
             return found
         if key in map(loose, names):
             return None
-        if self.heights is not None and key == "z":
-            return "z"
-        if self.records.id_column and key == loose(self.records.id_column):
-            return self.records.id_column
+        if found := find_name(str(name), [*self.implied, *filter(None, [self.records.id_column])]):
+            return found
         headed = zip(names, self.records.headings, strict=False)
         alike = [column for column, heading in headed if key in map(loose, heading.aliases)]
         return alike[0] if len(alike) == 1 else None
@@ -178,6 +167,11 @@ class PointTable:
     def describe_row(self, row: int | np.integer) -> str:
         return f"{self.records.row_word} {self.records.row_numbers[row]}"
 
+    def count_rows(self, chosen: np.ndarray) -> str:
+        """Such as "3 rows (first at line 7)". `chosen` is a mask, or places."""
+        rows = np.flatnonzero(chosen) if chosen.dtype == bool else chosen
+        return f"{counted(len(rows), 'row')} (first at {self.describe_row(rows[0])})"
+
     def is_text(self, name: str) -> bool:
         """Whether the column holds classes: more words than numbers, or a pandas category."""
         series = self.series(name)
@@ -205,7 +199,7 @@ class PointTable:
         column = self.column(name)
         if column in self.frame.columns:
             return self.frame[column]
-        return pd.Series(self.heights if column == "z" else self.records.row_numbers)
+        return pd.Series(self.implied.get(column, self.records.row_numbers))
 
     def subject(self, name: str) -> str:
         return f"Column {quoted(self.column(name))} of {(self.origin(name) or self).name}"
@@ -273,11 +267,8 @@ class PointTable:
     def _check_text(self, name: str, cells: Cells, notes: Notes) -> None:
         subject = self.subject(name)
         words, garbled = (np.flatnonzero(cells.kinds == k) for k in (Kind.WORD, Kind.GARBLED))
-        if (
-            len(words) + len(garbled)
-            and not np.isfinite(np.fmin(cells.with_point, cells.with_comma)).any()
-        ):
-            example = self.cite(name, min([*words[:1], *garbled[:1]]))
+        if len(words) + len(garbled) and np.isnan(cells.without_thousands().with_point).all():
+            example = self.cite(name, int(np.argmax(cells.worded())))
             raise InputError(
                 f"{subject} holds text, not numbers: {example}. Choose a numeric column."
             )
@@ -330,9 +321,9 @@ class PointTable:
                 f"{subject}: {self.cite(name, below[np.argmax(limits < 0)])} has a negative "
                 "limit, which cannot be halved. Pass --below-detection limit or drop."
             )
-        values[below] = 0.0 if rule == "zero" else limits * _SHARE_OF_LIMIT[rule]
+        values[below] = 0.0 if rule == "zero" else limits * _RULES[rule][0]
         notes.warn(
             f"{subject}: {counted(len(below), 'value')} below detection (such as "
-            f"{self.cite(name, below[0])}) {_RULE_WORDS[rule]}.{assumed} "
+            f"{self.cite(name, below[0])}) {_RULES[rule][1]}.{assumed} "
             "Choose the rule with --below-detection half, limit, zero or drop."
         )

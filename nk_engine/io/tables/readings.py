@@ -8,10 +8,9 @@ import numpy as np
 import pandas as pd
 
 from nk_engine.io.tables.point_table import Column, PointTable
+from nk_engine.io.tables.rows.companion_columns import apply_companions
 from nk_engine.io.tables.values.cell_text import Kind
 from nk_engine.io.tables.values.negative_codes import look_like_limits
-from nk_engine.io.tables.values.number_columns import is_typed
-from nk_engine.io.tables.values.qualifiers import flag_columns, read_flags
 from nk_engine.messages import InputError, Notes
 from nk_engine.options.columns import ERROR_TYPES
 from nk_engine.wording import counted, listed, quoted
@@ -43,7 +42,7 @@ def read_readings(
         raise InputError(f"--error-type is one of {', '.join(ERROR_TYPES)}, not {error_type!r}.")
 
     def recode(values: np.ndarray, kinds: np.ndarray) -> None:
-        _apply_flags(table, value, values, kinds, notes)
+        apply_companions(table, table.column(value), values, kinds, notes)
         _apply_negatives(table, value, values, kinds, notes)
 
     column = table.read_column(value, notes, recode=recode)
@@ -74,30 +73,6 @@ def read_readings(
     if table.column(error) == table.column(value):
         raise InputError(f"--value and --error both name {quoted(value)}. Give two columns.")
     return Readings(rows, values, _error_variance(table, column, error, error_type, rows, notes))
-
-
-def _apply_flags(
-    table: PointTable, name: str, values: np.ndarray, kinds: np.ndarray, notes: Notes
-) -> None:
-    """Databases keep the < of a result in a column of its own."""
-    own, doubtful = flag_columns(table.column(name), list(table.frame.columns))
-    for flag in (*own, *doubtful):
-        if is_typed(table.frame[flag]):
-            continue
-        marks = read_flags(table.frame[flag])
-        rows = np.flatnonzero((marks != Kind.NUMBER) & (kinds == Kind.NUMBER))
-        if not len(rows):
-            continue
-        found = f"qualifies {counted(len(rows), 'row')} (such as {table.cite(flag, rows[0])})"
-        if flag in doubtful:
-            notes.warn(
-                f"{table.subject(flag)} {found}, but the values are used as they stand. If it "
-                f"belongs to {quoted(name)}, rename it {quoted(table.column(name) + '_flag')}."
-            )
-            continue
-        notes.info(f"{table.subject(flag)} {found} of {quoted(table.column(name))}.")
-        kinds[rows] = marks[rows]
-        values[kinds == Kind.REJECTED] = np.nan
 
 
 def _apply_negatives(
@@ -153,8 +128,8 @@ def _error_variance(
     exact = errors == 0
     if exact.any():
         notes.info(
-            f"{subject} is 0 in {counted(int(exact.sum()), 'row')} (first at "
-            f"{table.describe_row(rows[np.argmax(exact)])}): taken as free of measurement error."
+            f"{subject} is 0 in {table.count_rows(rows[exact])}: taken as free of measurement "
+            "error."
         )
     if unknown.any():
         # Zeros are left out of the median: a reading of unknown quality is not an exact one.
@@ -162,9 +137,8 @@ def _error_variance(
         fill = float(np.median(positive)) if len(positive) else 0.0
         errors[unknown] = fill
         notes.warn(
-            f"{subject} is missing in {counted(int(unknown.sum()), 'row')} (first at "
-            f"{table.describe_row(rows[np.argmax(unknown)])}); filled with the median error, "
-            f"{fill:.4g}."
+            f"{subject} is missing in {table.count_rows(rows[unknown])}; filled with the median "
+            f"error, {fill:.4g}."
         )
     return as_variance(errors, value.values[rows], error_type)
 

@@ -52,7 +52,8 @@ class Records(NamedTuple):
     set_aside: int = 0
     """Rows of data that were reported and are not in `frame`."""
     empty_rows: Any = ()
-    """The numbers of the empty rows that were passed over."""
+    repeated_headers: Any = ()
+    """The numbers of the rows that were passed over, in order."""
     joined: tuple[Joined, ...] = ()
     part: str | None = None
     """The sheet, layer or packed file that was read."""

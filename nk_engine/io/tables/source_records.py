@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import os
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
+from itertools import chain
 from pathlib import Path, PurePosixPath
 from typing import Any
 
@@ -60,13 +62,10 @@ def read_records(
 def read_partner(own: Side, options: ReadOptions, notes: Notes) -> Side:
     """The table that --join names: a DataFrame, a file, or another part of the points' own file."""
     source, part = options.join, None
+    keys = options.on.split("=") if options.on else []
     if isinstance(source, str | os.PathLike):
         source, part = _partner_file(os.fspath(source), own.records, options)
-    elif isinstance(source, pd.Series) or (
-        options.on
-        and source.index.name in options.on.split("=")
-        and source.index.name not in source
-    ):
+    elif isinstance(source, pd.Series) or source.index.name in set(keys) - set(source):
         source = source.reset_index()
     detected = ReadOptions(layer=part, decimal=options.decimal, on=options.on)
     try:
@@ -136,13 +135,14 @@ def _read_file(source: Source, options: ReadOptions, notes: Notes, are_targets: 
         records = read_aseg(source, definitions, options.encoding, notes)
     else:
         records = read_delimited(source, options, notes, are_targets)
-    if len(empty := records.empty_rows):
-        found = f"{name}: skipped {counted(len(empty), f'empty {records.row_word}')}"
-        found += f" (first at {records.row_word} {empty[0]})"
-        if are_targets:
-            notes.warn(f"{found}, so the result has no row there.")
-        else:
-            notes.info(f"{found}.")
+    for rows, noun, matters in (
+        (records.empty_rows, f"empty {records.row_word}", are_targets),
+        (records.repeated_headers, "repeated header", False),
+    ):
+        if len(rows):
+            found = f"{name}: skipped {counted(len(rows), noun)} (first at {records.row_word} "
+            say = notes.warn if matters else notes.info
+            say(f"{found}{rows[0]}){', so the result has no row there' * matters}.")
     if source.format in ("text", "workbook") and not are_targets:
         records = without_summary_rows(records, name, notes)
         records = with_tables_joined(records, name, options, notes)
@@ -172,17 +172,12 @@ def columns_by_part(source: Source, options: ReadOptions) -> dict[str, list[str]
     with reading(source.path):
         if source.packing is None:
             return _own_parts(source, options)
-        found = {}
-        for member in tables_in(source)[:50]:
-            try:
-                packed = as_member(source._replace(layer=None), member)
-                if packed.format == "text":
-                    found[str(member)] = first_names(packed, options)
-                else:
-                    parts = _own_parts(packed, options).values()
-                    found[str(member)] = [name for names in parts for name in names]
-            except InputError:
-                found[str(member)] = []
+        found: dict[str, list[str]] = {str(member): [] for member in tables_in(source)[:50]}
+        for member, names in found.items():
+            packed = as_member(source._replace(layer=None), PurePosixPath(member))
+            with suppress(InputError):
+                names += first_names(packed, options) if packed.format == "text" else []
+                names += chain(*_own_parts(packed, options).values())
         return found
 
 

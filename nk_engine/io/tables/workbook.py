@@ -132,14 +132,15 @@ def _records(rows: list[list[Any]], header: headers.Header, name: str, notes: No
     else:
         names = headers.invented_names(len(kept), False, name, notes)
     frame = pd.DataFrame({at: _typed(columns[at]) for at in kept}).set_axis(names, axis=1)
-    among = range(header.first_data + 1, max(numbers, default=0))
+    skipped = np.setdiff1d(range(header.first_data + 1, max(numbers, default=0)), numbers).tolist()
     return Records(
         frame,
         "row",
         np.array(numbers, dtype=np.int64),
         headings=headers.kept_headings(header, kept),
         header=headers.describe(header, "row"),
-        empty_rows=[n for n in np.setdiff1d(among, numbers) if rows[n - 1] != titles],
+        empty_rows=[n for n in skipped if rows[n - 1] != titles],
+        repeated_headers=[n for n in skipped if rows[n - 1] == titles],
     )
 
 

@@ -181,3 +181,28 @@ def test_other_columns_beside_whole_degrees_are_left_alone(survey, others):
 )
 def test_units_in_names(name, unit, length):
     assert (unit_in_name(name), as_length(unit or "")) == (unit, length)
+
+
+def test_zinc_and_manganese_are_no_northings(survey, cases):
+    assert survey(cases / "two_row_header.csv", "Zn").values[:2] == [41, 99]
+    assert survey("mE,mN,Mn\n1,2,3\n", "Mn").points == [[1, 2, 3]]
+
+
+def test_row_names_among_whole_numbers_are_doubted(survey):
+    assert "last column that lacks a name" in survey("x y v\n1 5 3 7\n2 5 4 7\n3 5 2 7\n").warned
+    with refused("spaces do not show"):
+        survey("x y v\n" + "".join(f"{x} 5.5 3 7\n" for x in (500, 501, 530, 570, 590, 640)))
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "point"),
+    [
+        ("Latitude (°S),Longitude (°W),v", "33.5,70.5", [-70.5, -33.5]),
+        ("Lat_N,Long_W,v", "33.5,70.5", [-70.5, 33.5]),
+        ("lat,lon,v\ndegrees_north,degrees_west,m", "33.5,70.5", [-70.5, 33.5]),
+        ("Latitude (N),Longitude (W),v", "33.5,-70.5", [-70.5, 33.5]),
+        ("lat (N/S),lon (E/W),v", "33.5,70.5", [70.5, 33.5]),
+    ],
+)
+def test_a_hemisphere_in_the_name(survey, header, row, point):
+    assert survey(f"{header}\n{row},7\n", crs=None).points == [[*point, 7]]

@@ -99,3 +99,27 @@ def test_which_negatives_look_like_codes(survey):
     ]
     doubted = ["--negatives" in survey(frame(v, name), name).warned for name, v in codes + real]
     assert doubted == [True] * len(codes) + [False] * len(real)
+
+
+@pytest.mark.parametrize(
+    ("name", "columns"),
+    [
+        ("result_value", {"detect_flag": ["N", "Y"], "lab_qualifiers": ["", "J"]}),
+        ("As", {"AsCen": [True, False]}),
+        ("Cu_ppm", {"Cu_detected": [0, 1]}),
+    ],
+)
+def test_columns_of_yes_and_no_mark_values_below_detection(survey, name, columns):
+    assert survey(frame([4, 4], name, **columns), name).values == [2, 4]
+
+
+def test_the_only_column_of_qualifiers_is_pointed_out_wherever_it_stands(survey):
+    points = frame([4, 4], mdl=1, lab_qualifiers=["U", ""])
+    assert "rename it 'v_lab_qualifiers'" in survey(points).warned
+    assert survey(points.rename(columns={"lab_qualifiers": "v_lab_qualifiers"})).values == [2, 4]
+
+
+def test_a_column_of_units_must_hold_one(survey):
+    points = frame([4, 4000, 5], unit=["mg/L", "ug/L", "mg/L"])
+    assert "mixes 'mg/L', 'ug/L'" in survey(points).warned
+    assert not survey(points, where="unit=mg/L").warned

@@ -291,3 +291,11 @@ def test_why_readings_share_a_place(survey, columns, message):
 def test_minutes_that_were_not_found_show_as_a_collapse(survey, cases):
     frame = pd.read_csv(cases / "degrees_and_minutes.csv").set_axis([*"nabcdv"], axis=1)
     assert "whole degrees" in survey(frame, x="c", y="a", crs=4326).warned
+
+
+@pytest.mark.parametrize("dates", [[44301, 45031.5, 45032], ["20210415", "20230415", "20230416"]])
+def test_dates_that_are_stored_as_numbers(survey, dates):
+    points = SITES.assign(v=[1, 2, 3], SampleDate=dates, count=dates)
+    expected = {">=2023": [2, 3], "=2023-04-15": [2], f"={dates[0]}": [1]}
+    assert {c: survey(points, where=f"SampleDate{c}").values for c in expected} == expected
+    assert survey(points, where="count>=2023").values == [1, 2, 3]

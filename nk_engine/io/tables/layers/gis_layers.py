@@ -26,13 +26,8 @@ Shape = Literal["Point", "Line", "Polygon"]
 _NULLABLE = {"bool": "boolean", "int16": "Int16", "int32": "Int32", "int64": "Int64"}
 
 
-def read_layer(source: Source, wanted: Shape, encoding: str | None, notes: Notes) -> pd.DataFrame:
-    """A GeoDataFrame, or a DataFrame if the layer has no geometry. See `feature_ids`."""
-    return _read_layer(source, wanted, encoding, notes)[0]
-
-
 def read_point_layer(source: Source, encoding: str | None, notes: Notes) -> Records:
-    frame, layer, aliases = _read_layer(source, "Point", encoding, notes)
+    frame, layer, aliases = read_layer(source, "Point", encoding, notes)
     ids, numbers = feature_ids(frame), feature_numbers(frame)
     frame.index, frame.attrs = pd.RangeIndex(len(frame)), {}
     return Records(
@@ -45,9 +40,10 @@ def read_point_layer(source: Source, encoding: str | None, notes: Notes) -> Reco
     )
 
 
-def _read_layer(
+def read_layer(
     source: Source, wanted: Shape, encoding: str | None, notes: Notes
 ) -> tuple[pd.DataFrame, str | None, Names]:
+    """A GeoDataFrame (a DataFrame if there is no geometry), its layer, and its fields' aliases."""
     name = source.path.name
     with reading(source.path), warnings.catch_warnings(record=True) as said:
         warnings.simplefilter("always")
@@ -55,7 +51,7 @@ def _read_layer(
             return _read_parquet(source), None, {}
         _check_shapefile(source)
         with prepared(source) as (readable, names):
-            shapes = layer_shapes(readable)
+            shapes = _layer_shapes(readable)
             layer = _choose(shapes, source, wanted)
             if len(shapes) > 1 and source.layer is None:
                 notes.info(f"{name}: reading the layer {quoted(layer)}.")
@@ -86,7 +82,7 @@ def fields_by_layer(source: Source) -> dict[str, list[str]]:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # reading the layer reports them
         with prepared(source) as (readable, names):
-            layers = [name for name, shape in layer_shapes(readable).items() if shape != "Empty"]
+            layers = [name for name, shape in _layer_shapes(readable).items() if shape != "Empty"]
             infos = {
                 name: pyogrio.read_info(_address(readable), layer=name) for name in layers[:50]
             }
@@ -97,10 +93,8 @@ def _read_features(source: Source, layer: str, encoding: str | None) -> pd.DataF
     import pyogrio
 
     is_shapefile = (source.member or source.path.name).lower().endswith((".shp", ".dbf"))
-    address, how = (
-        _address(source),
-        {"layer": layer, "encoding": encoding if is_shapefile else None},
-    )
+    address = _address(source)
+    how = {"layer": layer, "encoding": encoding if is_shapefile else None}
     info = pyogrio.read_info(address, **how)
     check_size(info["features"], source.path.name)
     frame = pyogrio.read_dataframe(address, fid_as_index=True, **how)
@@ -122,7 +116,7 @@ def _read_features(source: Source, layer: str, encoding: str | None) -> pd.DataF
     return frame
 
 
-def layer_shapes(source: Source) -> dict[str, str]:
+def _layer_shapes(source: Source) -> dict[str, str]:
     """The geometry type of each layer: "" if it has no geometry, "Empty" if no features."""
     import pyogrio
 
@@ -138,7 +132,20 @@ def layer_shapes(source: Source) -> dict[str, str]:
     return shapes
 
 
-def parquet_shape(source: Source) -> str:
+def declared_shapes(source: Source) -> str:
+    """The geometry types in the source's layer, or in all its layers."""
+    if source.format in ("text", "workbook"):
+        return ""
+    with reading(source.path), warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # reading the layer reports them
+        if source.format == "parquet":
+            return _parquet_shape(source)
+        shapes = _layer_shapes(source)
+    chosen = list(shapes) if source.layer is None else [find_name(source.layer, list(shapes)) or ""]
+    return " ".join(shapes.get(layer, "") for layer in chosen)
+
+
+def _parquet_shape(source: Source) -> str:
     import json
 
     import pyarrow.parquet

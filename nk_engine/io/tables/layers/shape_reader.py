@@ -3,21 +3,24 @@
 from __future__ import annotations
 
 import os
-import warnings
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from nk_engine.io.tables.column_names import find_name
-from nk_engine.io.tables.layers.gis_layers import Shape, layer_shapes, parquet_shape, read_layer
+from nk_engine.io.tables.layers.gis_layers import Shape, declared_shapes, read_layer
 from nk_engine.io.tables.layers.provenance import FULL_CRS, feature_numbers
 from nk_engine.io.tables.positions.crs_choice import parse_crs, with_heights
-from nk_engine.io.tables.sources import locate, reading
+from nk_engine.io.tables.sources import locate
 from nk_engine.messages import InputError, Notes
 from nk_engine.wording import counted
 
 if TYPE_CHECKING:
     from geopandas import GeoDataFrame
+
+_KINDS = {
+    "Polygon": (2, "'Lines to polygons' or 'Buffer'"),
+    "Line": (1, "'Polygons to lines' or 'Points to path'"),
+}
 
 
 def read_polygons(source: Any, notes: Notes, layer: str | None = None) -> GeoDataFrame:
@@ -28,14 +31,7 @@ def read_polygons(source: Any, notes: Notes, layer: str | None = None) -> GeoDat
     numbers = feature_numbers(frame)
     shapes = np.array(frame.geometry.array, dtype=object)
     absent = shapely.is_missing(shapes) | shapely.is_empty(shapes)
-    wrong = ~absent & (shapely.get_dimensions(shapes) != 2)
-    if wrong.any():
-        row = int(np.argmax(wrong))
-        raise InputError(
-            f"Polygons are needed, but feature {numbers[row]} of {name} is a "
-            f"{shapes[row].geom_type}. Give a polygon layer; in QGIS, 'Lines to polygons' or "
-            "'Buffer' makes one."
-        )
+    _refuse_other_shapes(shapes, numbers, "Polygon", name)
     invalid = ~absent & ~shapely.is_valid(shapes)
     mixed = ~absent & (shapely.get_type_id(shapes) == shapely.GeometryType.GEOMETRYCOLLECTION)
     for place in np.flatnonzero(invalid | mixed):
@@ -68,14 +64,7 @@ def read_lines(source: Any, notes: Notes, layer: str | None = None) -> GeoDataFr
         rows = rows[within]
         if not (shapely.get_type_id(parts) >= shapely.GeometryType.MULTIPOINT).any():
             break
-    wrong = ~shapely.is_empty(parts) & (shapely.get_dimensions(parts) != 1)
-    if wrong.any():
-        at = int(np.argmax(wrong))
-        raise InputError(
-            f"Lines are needed, but feature {numbers[rows[at]]} of {name} is a "
-            f"{parts[at].geom_type}. Give a line layer; in QGIS, 'Polygons to lines' or "
-            "'Points to path' makes one."
-        )
+    _refuse_other_shapes(parts, numbers[rows], "Line", name)
     kept = shapely.length(parts) > 0
     if not kept.any():
         raise InputError(f"There are no lines in {name}. Check the export or the filter.")
@@ -87,6 +76,19 @@ def read_lines(source: Any, notes: Notes, layer: str | None = None) -> GeoDataFr
     xy, line = shapely.get_coordinates(parts[kept], return_index=True)
     frame = frame.set_axis(numbers).iloc[rows[kept]]
     return _with_shapes(frame, shapely.linestrings(xy, indices=line), name)
+
+
+def _refuse_other_shapes(shapes: np.ndarray, numbers: Any, wanted: Shape, name: str) -> None:
+    import shapely
+
+    dimensions, tools = _KINDS[wanted]
+    wrong = ~shapely.is_empty(shapes) & ~np.isin(shapely.get_dimensions(shapes), (-1, dimensions))
+    if wrong.any():
+        at = int(np.argmax(wrong))
+        raise InputError(
+            f"{wanted}s are needed, but feature {numbers[at]} of {name} is a "
+            f"{shapes[at].geom_type}. Give a {wanted.lower()} layer; in QGIS, {tools} makes one."
+        )
 
 
 def _with_shapes(frame: GeoDataFrame, shapes: Any, name: str) -> GeoDataFrame:
@@ -124,7 +126,7 @@ def _as_frame(
         located = locate(source, layer)
         name = located.path.name
         is_layer = located.format in ("layer", "parquet")
-        source = read_layer(located, wanted, None, notes) if is_layer else None
+        source = read_layer(located, wanted, None, notes)[0] if is_layer else None
     elif isinstance(source, shapely.Geometry):
         source = geopandas.GeoSeries([source])
     elif isinstance(source, list | tuple | np.ndarray | geopandas.array.GeometryArray):
@@ -144,23 +146,10 @@ def _as_frame(
 
 def holds_polygons(source: Any, layer: str | None = None) -> bool:
     """Whether the source is polygons and not points. With layers of both, points come first."""
-    if not isinstance(source, str | os.PathLike):
-        types = getattr(source, "geom_type", None) if hasattr(type(source), "geom_type") else None
-        if types is None:
-            return False
+    found = ""
+    if isinstance(source, str | os.PathLike):
+        found = declared_shapes(locate(source, layer))
+    elif hasattr(type(source), "geom_type"):
+        types = source.geom_type
         found = types if isinstance(types, str) else " ".join(set(types.dropna()))
-        return "Polygon" in found and "Point" not in found
-    located = locate(source, layer)
-    if located.format in ("text", "workbook"):
-        return False
-    with reading(located.path), warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # reading the layer reports them
-        if located.format == "parquet":
-            found = parquet_shape(located)
-        else:
-            shapes = layer_shapes(located)
-            if located.layer is None:
-                found = " ".join(shapes.values())
-            else:
-                found = shapes.get(find_name(located.layer, list(shapes)) or "", "")
     return "Polygon" in found and "Point" not in found

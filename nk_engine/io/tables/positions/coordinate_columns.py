@@ -26,6 +26,7 @@ from nk_engine.wording import counted, listed, quoted
 
 _COMPASS = ("EW", "NS")
 _HEMISPHERE = re.compile(r"hemi|^(n/?s|e/?w)|^(gps)?(lat|lon).*(dir|ref|hem|ns|ew|ind)")
+_NEGATIVE_NAME = [re.compile(rf"(?i)[ _(\[°º]({side})[)\]]?$") for side in ("w|west", "s|south")]
 _UNNAMED = re.compile(r"column\d+|Unnamed: \d+")
 _MINUTE_MARKS = r"['\"′″’”]*\s*[NSEW]?\s*$"
 _ROWS_EXAMINED = 200
@@ -96,6 +97,7 @@ def read_positions(table: PointTable, columns: tuple[str, str], notes: Notes) ->
         )
     xy = np.empty((len(table), 2))
     axes = [_read_axis(table, columns, axis, xy[:, axis], notes) for axis in (0, 1)]
+    _refuse_second_table(table, columns, xy)
     for axis, (garbled, _) in enumerate(axes):
         # With no number in the other coordinate either, the row is a remark and not a point.
         rows = garbled[~np.isnan(xy[garbled, 1 - axis])] if np.isfinite(xy).any() else garbled
@@ -105,12 +107,12 @@ def read_positions(table: PointTable, columns: tuple[str, str], notes: Notes) ->
                 f"coordinate ({counted(len(rows), 'such cell')}). Correct or empty it. "
                 "Angles are written like 46.548 or 46°32'52.6\"N."
             )
-    _refuse_table_below(table, columns, xy)
     parts = _add_minutes(table, columns, xy, notes)
     named_degrees |= all(parts)
     if named_degrees:
         ends = [[name, *each][-1] for name, each in zip(columns, parts, strict=True)]
         _apply_compass_columns(table, ends, xy, notes)
+        _apply_compass_names(table, columns, xy, notes)
     else:
         _warn_of_zones(table, notes)
     return Positions(xy, named_degrees or all(angles for _, angles in axes), columns)
@@ -123,11 +125,10 @@ def _read_axis(
     name = columns[axis]
     series = table.series(name)
     cells = read_cells(series, table.style_of(name))
-    _refuse_other_header(table, np.flatnonzero(cells.kinds == Kind.WORD))
     has_angles = "°" in cells.units
     cells.units -= {"°"}
     if (axis_of(name) or ("",))[0] == "degrees":  # 46,548 degrees are never 46548
-        cells.without_thousands()
+        cells = cells.without_thousands()
     values[:] = table.settled(name, cells, notes)
     odd = np.flatnonzero(cells.kinds)
     odd = odd[np.isin(cells.kinds[odd], (Kind.GARBLED, Kind.BELOW, Kind.ABOVE))]
@@ -158,8 +159,7 @@ def _add_minutes(
         for part, per_degree in zip(parts[axis], (60, 3600), strict=False):
             text = pc.utf8_upper(as_text(table.series(part)))
             cells = read_cells(text_series(pc.replace_substring_regex(text, _MINUTE_MARKS, "")))
-            cells.without_thousands()
-            amount = cells.with_point
+            amount = cells.without_thousands().with_point
             # South of the equator by less than a degree, only the minutes can bear the sign.
             wrong = (abs(amount) > 60) | ((amount < 0) & (xy[:, axis] > 0))
             wrong |= (cells.kinds == Kind.GARBLED) & ~np.isnan(size)
@@ -185,11 +185,7 @@ def _angle_columns(table: PointTable, name: str, degrees: np.ndarray) -> list[st
     marked = own is not None and own[1] == 0
     if not (is_angle or marked) or name not in names:
         return []
-    if (
-        (degrees[:100] % 1 > 0).any()
-        or (degrees > np.floor(degrees)).any()
-        or (abs(degrees) > 360).any()
-    ):
+    if (degrees > np.floor(degrees)).any() or (abs(degrees) > 360).any():
         return []
     stems = {loose(name), loose(re.split(r"[(\[]", name)[0]), *([own[0]] if own else [])}
     if any(f"{stem}max" in map(loose, names) for stem in stems):  # then lat_min is a minimum
@@ -215,8 +211,7 @@ def _angle_columns(table: PointTable, name: str, degrees: np.ndarray) -> list[st
 
 
 def _is_sixtieths(table: PointTable, name: str) -> bool:
-    cells = read_cells(table.series(name))
-    cells.without_thousands()
+    cells = read_cells(table.series(name)).without_thousands()
     return not cells.mostly_text() and not (abs(cells.with_point) > 60).any()
 
 
@@ -243,46 +238,45 @@ def _apply_compass_columns(
                 notes.info(f"{table.subject(name)} gives the hemisphere: {negative} is negative.")
 
 
-def _refuse_other_header(table: PointTable, rows: np.ndarray) -> None:
-    """Files joined end to end, with their columns in different orders."""
+def _apply_compass_names(
+    table: PointTable, columns: tuple[str, str], xy: np.ndarray, notes: Notes
+) -> None:
+    """`Longitude (°W)` counts westwards, unless its numbers bear a sign as well."""
+    for name, pattern, values in zip(columns, _NEGATIVE_NAME, xy.T, strict=True):
+        if pattern.search(f"{name} {table.heading(name).unit}".strip()) and not (values < 0).any():
+            values *= -1
+            notes.info(f"{table.subject(name)} is named for its hemisphere, and is made negative.")
+
+
+def _refuse_second_table(table: PointTable, columns: tuple[str, str], xy: np.ndarray) -> None:
+    """A row with no position that names other columns, or under which are no more positions."""
     names = [loose(name) for name in table.frame.columns]
     usual = [
         {name, re.sub(r"\d$", "", name), "", *map(loose, (heading.unit, *heading.aliases))}
         for name, heading in zip(names, table.records.all_headings(), strict=True)
     ]
-    for row in rows[:_ROWS_EXAMINED].tolist():
+    rows = np.flatnonzero(np.isnan(xy[:, 0]) | np.isnan(xy[:, 1]))
+    x, y = (read_cells(table.series(name).iloc[rows]).kinds == Kind.WORD for name in columns)
+    for row in rows[x | y][:_ROWS_EXAMINED].tolist():
         cells = [loose(cell or "") for cell in as_labels(table.frame.iloc[row].tolist())]
-        differing = any(cell not in known for cell, known in zip(cells, usual, strict=True))
-        named = sum(cell in names for cell in cells) >= 2 or coordinate_pairs(cells)
-        if named and differing:
-            raise _second_table(table, row)
-
-
-def _refuse_table_below(table: PointTable, columns: tuple[str, str], xy: np.ndarray) -> None:
-    """Two words in place of a position, and under them numbers that are no positions."""
-    for row in np.flatnonzero(np.isnan(xy[:, 0]))[:_ROWS_EXAMINED].tolist():
-        words = [str(table.series(name).iloc[row]) for name in columns]
-        is_repeat = list(map(loose, words)) == list(map(loose, columns))
-        if (
-            is_repeat
-            or words[0] == words[1]
-            or any(read_cell(word).kind != Kind.WORD for word in words)
-        ):
+        if all(cell in known for cell, known in zip(cells, usual, strict=True)):
             continue
-        above, below = (
-            part[~np.isnan(part).any(axis=1)] for part in (xy[:row][-1000:], xy[row:][:10])
-        )
-        if len(above) > 2 and len(below):
-            reach = 10 * np.ptp(above, axis=0).max()
-            if (abs(below - np.median(above, axis=0)).max(axis=1) > reach).all() and reach:
-                raise _second_table(table, row)
+        named = sum(cell in names for cell in cells) >= 2 or coordinate_pairs(cells)
+        words = {str(table.series(name).iloc[row]) for name in columns}
+        titled = [read_cell(word).kind for word in words] == [Kind.WORD] * 2
+        if named or (titled and _jumps_at(xy, row)):
+            raise InputError(
+                f"{table.name}, {table.describe_row(row)}: a second header starts a table with "
+                "other columns. Give all rows the same columns, under one header."
+            )
 
 
-def _second_table(table: PointTable, row: int) -> InputError:
-    return InputError(
-        f"{table.name}, {table.describe_row(row)}: a second header starts a table with other "
-        "columns. Give all rows the same columns, under one header."
-    )
+def _jumps_at(xy: np.ndarray, row: int) -> bool:
+    above, below = (part[~np.isnan(part).any(axis=1)] for part in (xy[:row][-1000:], xy[row:][:10]))
+    if len(above) <= 2 or not len(below):
+        return False
+    reach = 10 * np.ptp(above, axis=0).max()
+    return bool(reach and (abs(below - np.median(above, axis=0)).max(axis=1) > reach).all())
 
 
 def _warn_of_zones(table: PointTable, notes: Notes) -> None:

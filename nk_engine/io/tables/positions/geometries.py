@@ -82,5 +82,5 @@ def place_points(table: PointTable, shapes: np.ndarray, notes: Notes) -> np.ndar
         shapes[split & ~flat] = shapely.points(places[split & ~flat])
     table.geometry = shapes
     if np.nan_to_num(places[:, 2]).any():  # KML writes a height of 0 where there is none
-        table.heights = places[:, 2].copy()
+        table.implied["z"] = places[:, 2].copy()
     return np.ascontiguousarray(places[:, :2])

@@ -172,7 +172,7 @@ def _check_repeats(
 
 def _with_columns(own: Side, other: Side, rows: np.ndarray, notes: Notes) -> Records:
     """`rows` has the row of `other` for each of `own`, or -1."""
-    frame, source = own.records.frame.copy(deep=False), other.records.frame
+    frame, source = own.records.frame, other.records.frame
     headings = list(own.records.all_headings())
     described = dict(zip(source.columns, other.records.all_headings(), strict=True))
     added = {}
@@ -193,13 +193,10 @@ def _with_columns(own: Side, other: Side, rows: np.ndarray, notes: Notes) -> Rec
                 f"That of {other.name} is now called {quoted(name)}."
             )
         added[name] = cells
-    index, frame.index = frame.index, pd.RangeIndex(len(frame))
-    frame = pd.concat([frame, pd.DataFrame(added, index=frame.index)], axis=1).set_axis(index)
+    frame = pd.concat([frame, pd.DataFrame(added, index=frame.index)], axis=1)
     if has_geometry(source) and not own.has_positions:
-        import geopandas
-
         shapes = free_name("geometry", list(frame.columns))
         frame[shapes] = source.geometry.array.take(rows, allow_fill=True)
-        frame = geopandas.GeoDataFrame(frame, geometry=shapes)
+        frame = type(source)(frame, geometry=shapes)
         headings.append(Heading())
     return own.records._replace(frame=frame, headings=tuple(headings))

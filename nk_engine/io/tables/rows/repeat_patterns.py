@@ -11,7 +11,7 @@ import pandas as pd
 from nk_engine.io.tables.column_names import axis_of, loose
 from nk_engine.io.tables.point_table import PointTable
 from nk_engine.io.tables.values.class_labels import as_labels
-from nk_engine.io.tables.values.dates import holds_dates, read_dates
+from nk_engine.io.tables.values.dates import holds_dates, without_time
 from nk_engine.io.tables.values.number_columns import read_cells
 from nk_engine.io.tables.values.units import unit_in_name
 from nk_engine.messages import Notes
@@ -98,6 +98,11 @@ def warn_of_repeats(
     if steps is not None:
         if steps[0] not in known:
             notes.warn(steps[1])
+    elif _share_told_apart(places, _blocks(table, rows)) > 0.5:
+        notes.warn(
+            f"{table.name} has the same places again under a second header, and the map blends "
+            "both tables. If they are other variables or campaigns, put each in a file of its own."
+        )
     elif len(rows) >= 20:
         _warn_of_collapse(table, xy, places.max() + 1, whole, notes)
     return False
@@ -105,6 +110,13 @@ def warn_of_repeats(
 
 def _codes(table: PointTable, name: str, rows: np.ndarray) -> np.ndarray:
     return np.asarray(pd.factorize(as_labels(table.series(name).iloc[rows]))[0])
+
+
+def _blocks(table: PointTable, rows: np.ndarray) -> np.ndarray:
+    """For each row, how many repeated headers stand above it."""
+    if not len(headers := table.records.repeated_headers):
+        return np.zeros(len(rows), dtype=np.int64)
+    return np.searchsorted(headers, np.asarray(table.records.row_numbers)[rows])
 
 
 def _share_told_apart(groups: np.ndarray, codes: np.ndarray) -> float:
@@ -123,7 +135,7 @@ def _down_hole(
         [name for name in _named(table, pattern) if name != value]
         for pattern in (_FROM, _TO, _DOWN, _UP)
     )
-    heights += ["z"] * (table.heights is not None and value != "z")
+    heights += ["z"] * ("z" in table.implied and value != "z")
     # The depth to water changes from date to date, too.
     candidates = tops + ([] if is_dated else depths + heights)
     varying = [
@@ -144,8 +156,7 @@ def _descends(table: PointTable, name: str, rows: np.ndarray, groups: np.ndarray
     column = table.series(name).iloc[rows]
     if holds_dates(column) or _share_told_apart(groups, _codes(table, name, rows)) < 0.4:
         return False
-    cells = read_cells(column)
-    cells.without_thousands()
+    cells = read_cells(column).without_thousands()
     xy = table.xy[rows] * (_METRES_PER_DEGREE if table.crs and table.crs.is_geographic else 1)
     points = pd.DataFrame({"x": xy[:, 0], "y": xy[:, 1], "z": cells.with_point})
     grouped = points[groups >= 0].groupby(groups[groups >= 0])
@@ -176,17 +187,7 @@ def _campaigns(
             continue
         labels = as_labels(column)
         if dated:  # readings of one day are one visit
-            orders = [read_dates(column, day_first) for day_first in (True, False)]
-            days = min(orders, key=lambda each: np.isnat(each).sum()).astype("datetime64[D]")
-            if len(np.unique(days)) > 1:
-                as_written = not np.array_equal(orders[0], orders[1], equal_nan=True)
-                labels = (
-                    labels
-                    if as_written
-                    else as_labels(np.where(np.isnat(days), "", days.astype(str)))
-                )
-            else:
-                continue
+            labels = as_labels([without_time(label or "") for label in labels])
         codes, levels = pd.factorize(labels)
         if _share_told_apart(groups, codes) < (0.1 if dated else 0.5):
             continue

@@ -12,7 +12,12 @@ import pandas as pd
 from nk_engine.io.tables.point_table import PointTable
 from nk_engine.io.tables.values.cell_text import Kind, read_cell
 from nk_engine.io.tables.values.class_labels import as_labels
-from nk_engine.io.tables.values.dates import holds_dates, read_dates, read_period
+from nk_engine.io.tables.values.dates import (
+    holds_dates,
+    holds_numbered_dates,
+    read_dates,
+    read_period,
+)
 from nk_engine.io.tables.values.number_columns import as_text, is_typed, matching
 from nk_engine.messages import InputError, Notes
 from nk_engine.options.reading import Condition, conditions_in
@@ -25,6 +30,8 @@ _COMPARE = {
     ">": operator.gt,
     ">=": operator.ge,
 }
+_Compared = tuple[np.ndarray, np.ndarray]
+"""The rows that meet a condition, and those that have nothing to compare."""
 
 
 def matching_rows(table: PointTable, notes: Notes) -> np.ndarray:
@@ -62,53 +69,32 @@ def _meeting(table: PointTable, condition: Condition, notes: Notes) -> np.ndarra
             return np.isnan(table.plain_numbers(name, notes))
         return np.asarray(pd.isna(table.labels(name)))
     is_date = any(read_period(value, order) for order in (True, False))
-    if holds_dates(column) or (is_date and wanted.kind != Kind.NUMBER):
-        dated = _by_date(table, condition) if is_date else None
-        if dated is not None:
-            return _without_unknown(*dated, table, condition, "date", notes)
-        if sign != "=":
-            raise _mismatch(
-                table, condition, "dates, such as 2021-04-30" if not is_date else "no dates"
-            )
-    elif is_typed(column) or not _is_worded(table, name):
-        if wanted.kind == Kind.NUMBER:
-            return _by_number(table, condition, notes)
-        if sign != "=":
-            raise _mismatch(table, condition, "numbers")
-    elif sign != "=" and wanted.kind == Kind.NUMBER:
-        raise _mismatch(table, condition, "text")
-    return _by_text(table.labels(name), sign, as_labels([value])[0] or "")
-
-
-def _is_worded(table: PointTable, name: str) -> bool:
-    return table.cells(name)[0].mostly_text()
-
-
-def _mismatch(table: PointTable, condition: Condition, kind: str) -> InputError:
-    return InputError(
-        f"{table.subject(condition.column)} holds {kind}, so --where cannot tell which are "
-        f"{condition.sign} {quoted(condition.value)}. Give a value of the column's kind."
-    )
-
-
-def _without_unknown(
-    met: np.ndarray,
-    unknown: np.ndarray,
-    table: PointTable,
-    condition: Condition,
-    kind: str,
-    notes: Notes,
-) -> np.ndarray:
-    if unknown.any() and condition.sign != "=":
+    is_number, compared = wanted.kind == Kind.NUMBER, None
+    if holds_dates(column) or (is_date and (not is_number or holds_numbered_dates(column))):
+        held, noun = "no dates" if is_date else "dates, such as 2021-04-30", "date"
+        compared = _by_date(table, condition) if is_date else None
+    elif is_typed(column) or not table.cells(name)[0].mostly_text():
+        held, noun = "numbers", "number"
+        compared = _by_number(table, condition, notes) if is_number else None
+    else:
+        held = "text"
+    if compared is None:
+        if sign == "=" or (held == "text" and not is_number):
+            return _by_text(table.labels(name), sign, as_labels([value])[0] or "")
+        raise InputError(
+            f"{table.subject(name)} holds {held}, so --where cannot tell which are {sign} "
+            f"{quoted(value)}. Give a value of the column's kind."
+        )
+    met, unknown = compared
+    if unknown.any() and sign != "=":
         notes.warn(
-            f"{table.subject(condition.column)} has no {kind} for --where to compare in "
-            f"{counted(int(unknown.sum()), 'row')} (first at "
-            f"{table.describe_row(int(unknown.argmax()))}). Such rows are left out."
+            f"{table.subject(name)} has no {noun} for --where to compare in "
+            f"{table.count_rows(unknown)}. Such rows are left out."
         )
     return met & ~unknown
 
 
-def _by_number(table: PointTable, condition: Condition, notes: Notes) -> np.ndarray:
+def _by_number(table: PointTable, condition: Condition, notes: Notes) -> _Compared:
     name, sign, value = condition
     column, cell = table.series(name), read_cell(value)
     either = "," in value and np.isfinite([cell.with_point, cell.with_comma]).all()
@@ -124,29 +110,23 @@ def _by_number(table: PointTable, condition: Condition, notes: Notes) -> np.ndar
         with np.errstate(over="ignore"):
             wanted = float(np.float32(wanted))
     met = _COMPARE[sign](values, wanted)
-    if re.fullmatch(r"-?[0-9]{16,}", value):  # too long for a float to tell from its neighbours
-        near = np.flatnonzero(values == wanted)
-        spelt = as_labels(column.iloc[near].astype(object))
-        met[near] = [
-            _COMPARE[sign](int(each), int(value)) if re.fullmatch(r"-?[0-9]+", each or "") else was
-            for each, was in zip(spelt, met[near], strict=True)
-        ]
+    if re.fullmatch("[0-9]{16,}", value):  # too long for a float to tell from its neighbours
+        near = values == wanted
+        met[near] = _by_text(table.labels(name)[near], sign, value)
     elif sign == "=" and not is_typed(column):
         # 007 and 7 are two samples, if both are there.
-        text = as_text(column)
-        padded = matching(text, r"^\s*0[0-9]")
+        padded = matching(as_text(column), r"^\s*0[0-9]")
         alike = met & (padded == bool(re.match("0[0-9]", value)))
         met = alike if alike.any() else met
-    return _without_unknown(met, np.isnan(values), table, condition, "number", notes)
+    return met, np.isnan(values)
 
 
-def _by_date(table: PointTable, condition: Condition) -> tuple[np.ndarray, np.ndarray] | None:
-    """The rows that meet it, and those with no date. Day and month are tried in both orders."""
+def _by_date(table: PointTable, condition: Condition) -> _Compared | None:
+    """Day and month are tried in both orders."""
     name, sign, value = condition
     answers = []
     for day_first in True, False:
-        stated = [read_period(value, order) for order in (day_first, not day_first)]
-        period = stated[0] or stated[1]
+        period = read_period(value, day_first) or read_period(value, not day_first)
         if period is None:
             return None
         dates = read_dates(table.series(name), day_first, period.offset)

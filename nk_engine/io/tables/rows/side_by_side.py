@@ -128,16 +128,12 @@ def _disagreeing_ids(frame: pd.DataFrame, gaps: list[int]) -> tuple[int, int, st
 def _refuse_panels(frame: pd.DataFrame, name: str, options: ReadOptions, notes: Notes) -> None:
     """A long table folded to fit a page, or a table for each variable, repeats the coordinates."""
     names = list(frame.columns)
-    repeated = [
-        [at for at, other in enumerate(names) if other == title]
-        for title in dict.fromkeys(names)
-        if names.count(title) > 1 and axis_of(title) and coordinate_pairs(names)
-    ]
-    differing = [
-        names[places[0]]
-        for places in repeated
-        if not all(_labels(frame, at).equals(_labels(frame, places[0])) for at in places)
-    ]
+    differing = {
+        title: None
+        for at, title in enumerate(names)
+        if (first := names.index(title)) < at and axis_of(title) and coordinate_pairs(names)
+        if not _labels(frame, at).equals(_labels(frame, first))
+    }
     if len(differing) < 2:
         return
     found = f"{name} holds tables side by side, each with its own {listed(differing)}"

@@ -15,7 +15,7 @@ from nk_engine.io.tables.records import Heading, Records
 from nk_engine.io.tables.sources import Source, read_chunks
 from nk_engine.io.tables.text.column_store import ColumnStore
 from nk_engine.io.tables.text.decoding import in_blocks
-from nk_engine.io.tables.text.splitting import column_of
+from nk_engine.io.tables.text.splitting import column_of, split_lines
 from nk_engine.io.tables.values.cell_text import Kind, read_cell
 from nk_engine.io.tables.values.number_columns import (
     Style,
@@ -33,7 +33,7 @@ _FIELD = re.compile(
     re.I,
 )
 _MOST_FIELDS = 16_384
-_POINTS = Style(".")
+_OTHER_RECORDS = ("COMM", "PROJ", "TRNS")
 
 
 class _Field(NamedTuple):
@@ -44,16 +44,15 @@ class _Field(NamedTuple):
     unit: str
 
 
-def _read_definitions(text: str, name: str) -> tuple[list[_Field], str, list[str]]:
-    """The fields of a data record, the word that may open one, and those that open others."""
+def _read_definitions(text: str, name: str) -> tuple[list[_Field], str]:
+    """The fields of a data record, and the word that may open one."""
     defined: dict[str, list[str]] = {}
     for found in filter(None, map(_DEFINITION.match, text.splitlines())):
         entries = [
             each for each in found[2].split(";") if not re.match(r"(?i)\s*(END\s*DEFN|$)", each)
         ]
         defined.setdefault(found[1].upper(), []).extend(entries)
-    others = ["COMM", "PROJ", "TRNS"]
-    kinds = [kind for kind, entries in defined.items() if entries and kind not in others]
+    kinds = [kind for kind, entries in defined.items() if entries and kind not in _OTHER_RECORDS]
     if len(kinds) != 1:
         raise InputError(
             f"{name} defines {len(kinds) or 'no'} kinds of data record, and one is needed. "
@@ -80,22 +79,21 @@ def _read_definitions(text: str, name: str) -> tuple[list[_Field], str, list[str
         first, count = int(start) if start.isdecimal() else 1, int(repeats or 1)
         titles = [f"{title}_{first + n}" for n in range(count)] if count > 1 or start else [title]
         fields += [_Field(each, int(width), letter not in "aAlL", null, unit) for each in titles]
-    return fields, kinds[0], others
+    return fields, kinds[0]
 
 
 def read_aseg(source: Source, definitions: Source, encoding: str | None, notes: Notes) -> Records:
     name, described = source.path.name, (definitions.member or definitions.path.name)
     text = b"".join(read_chunks(definitions)).decode(errors="replace").lstrip("\ufeff")
-    fields, opener, others = _read_definitions(text, described)
+    fields, opener = _read_definitions(text, described)
     named = [field for field in fields if field.name]
     if not named:
         raise InputError(f"{described} defines no field. Export the survey as CSV.")
     stores = [ColumnStore("." if field.is_number else None) for field in named]
     numbers, before, skipped, nulls = [], 0, 0, 0
     for block in in_blocks(read_chunks(source), encoding, name, notes):
-        whole = pa.array([block.removesuffix(b"\n")], pa.large_binary()).cast(pa.large_string())
-        lines = pc.split_pattern(whole, "\n").flatten()
-        other = matching(lines, f"^({'|'.join(others)})")
+        lines = split_lines(block)
+        other = matching(lines, f"^({'|'.join(_OTHER_RECORDS)})")
         other[:1] |= not before and lines[0].as_py().split() == [field.name for field in named]
         rows = np.flatnonzero(matching(lines, r"\S") & ~other)
         numbers.append(rows + before + 1)
@@ -147,12 +145,8 @@ def _split(lines: pa.Array, fields: list[_Field]) -> list[pa.Array] | int:
             columns.append(pc.utf8_trim_whitespace(cells))
     if not cut.any():
         return columns
-    trimmed = pc.utf8_trim_whitespace(lines)
-    wrong = [cut]
-    for rows in (
-        pc.utf8_split_whitespace(trimmed),
-        *(pc.split_pattern(lines, separator) for separator in "\t,"),
-    ):
+    wrong, spaced = [cut], pc.utf8_split_whitespace(pc.utf8_trim_whitespace(lines))
+    for rows in spaced, pc.split_pattern(lines, "\t"), pc.split_pattern(lines, ","):
         wrong.append(to_numpy(pc.list_value_length(rows)) != len(named))
         if not wrong[-1].any():
             return [pc.utf8_trim_whitespace(column_of(rows, at)) for at in range(len(named))]
@@ -162,5 +156,6 @@ def _split(lines: pa.Array, fields: list[_Field]) -> list[pa.Array] | int:
 def _is_null(column: pa.Array, field: _Field) -> np.ndarray:
     code = read_cell(field.null)
     if code.kind == Kind.NUMBER and field.is_number:
-        return np.asarray(read_cells(text_series(column), _POINTS).with_point == code.with_point)
+        numbers = read_cells(text_series(column), Style(".")).with_point
+        return np.asarray(numbers == code.with_point)
     return to_numpy(pc.equal(column, field.null)) & bool(field.null)

@@ -38,7 +38,7 @@ def in_blocks(
         if cut:
             yield to_utf8(held[:cut], encoding, name, notes)
         held = held[cut:] + chunk
-    yield to_utf8(held, encoding, name, notes)
+    yield to_utf8(held, encoding, name, notes).rstrip(b"\n")
 
 
 def _end_of_row(data: bytes) -> int:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections import Counter
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from itertools import chain, islice
 
@@ -44,19 +45,22 @@ def read_delimited(
 ) -> Records:
     """The cells of a large survey are held as numbers where they are plain ones."""
     tally, said = Tally(), Notes()
+    found: Records | InputError
     try:
-        records = _read(source, options, are_targets, tally, said)
-    except InputError:
-        if (spaced := _with_any_blanks(source, options, are_targets, tally)) is None:
-            for note in said:
-                notes.add(note)
-            raise
-        records, said = spaced
-    else:
-        records, said = _with_any_blanks(source, options, are_targets, tally) or (records, said)
+        found = _read(source, options, are_targets, tally, said)
+    except InputError as error:
+        found = error
+    if tally.mixed_blanks and options.separator is None:
+        spaced, again = replace(options, separator=WHITESPACE), Notes()
+        with suppress(InputError):
+            if not (records := _read(source, spaced, are_targets, Tally(), again)).set_aside:
+                found, said = records, again
+                said.info(f"{source.path.name} mixes tabs and spaces; any run of them parts cells.")
     for note in said:
         notes.add(note)
-    return records
+    if isinstance(found, InputError):
+        raise found
+    return found
 
 
 def first_names(source: Source, options: ReadOptions) -> list[str]:
@@ -65,21 +69,6 @@ def first_names(source: Source, options: ReadOptions) -> list[str]:
     with opened(source) as stream:
         head = next(in_blocks([stream.read(1 << 20), b""], options.encoding, name, Notes()))
     return [each for each in find_layout(head, options, name).header.names if each]
-
-
-def _with_any_blanks(
-    source: Source, options: ReadOptions, are_targets: bool, first_try: Tally
-) -> tuple[Records, Notes] | None:
-    """A second reading, if tabs did not part all the cells and any run of blanks does."""
-    if not first_try.mixed_blanks or options.separator is not None:
-        return None
-    notes = Notes()
-    try:
-        records = _read(source, replace(options, separator=WHITESPACE), are_targets, Tally(), notes)
-    except InputError:
-        return None
-    notes.info(f"{source.path.name} mixes tabs and spaces; any run of them parts two cells.")
-    return None if records.set_aside else (records, notes)
 
 
 def _read(
@@ -115,7 +104,9 @@ def _read(
     cells = [store.series() for store in stores]
     pa.default_memory_pool().release_unused()
     # A separator at the end of every line makes a column with no name and no content.
-    kept = [at for at, each in enumerate(cells) if names[at] or _has_content(each)]
+    kept = [
+        at for at, c in enumerate(cells) if names[at] or is_typed(c) or c.str.strip().ne("").any()
+    ]
     names = headers.complete_names(names, len(names))
     frame = pd.DataFrame({at: cells[at] for at in kept}, copy=False)
     frame.columns = [names[at] for at in kept]
@@ -130,11 +121,8 @@ def _read(
         mark=mark,
         set_aside=above + tally.report(len(frame), name, notes),
         empty_rows=tally.lines("empty"),
+        repeated_headers=tally.lines("repeated"),
     )
-
-
-def _has_content(column: pd.Series) -> bool:
-    return is_typed(column) or bool((column.str.strip() != "").any())
 
 
 def _rows(
@@ -146,26 +134,18 @@ def _rows(
     keep_short: bool,
 ) -> Iterator[tuple[list[pa.Array], pd.Index]]:
     """For each block its columns, and the line of each row."""
-    body = next(blocks)
-    for following in chain(blocks, [None]):
-        if following is None:
-            body = body.rstrip(b"\n")
+    for body in filter(None, blocks):
         count = count_lines(body) + (not body.endswith(b"\n"))
-        if body and not body.isspace():
+        if not body.isspace():
             columns = split_regular(body, layout, len(names), count)
+            lines = np.arange(count) + layout.skipped_lines + 1
             if columns is None:
                 columns, lines = from_ragged(body, layout, names, name, tally, keep_short)
-            else:
-                lines = np.arange(count) + layout.skipped_lines + 1
             columns, lines = _without_fillers(columns, lines, names, tally)
             if len(lines):
-                unbroken = lines[-1] - lines[0] == len(lines) - 1
-                yield (
-                    columns,
-                    pd.RangeIndex(lines[0], lines[-1] + 1) if unbroken else pd.Index(lines),
-                )
-        layout = layout._replace(skipped_lines=layout.skipped_lines + count * bool(body))
-        body = following or b""
+                run = pd.RangeIndex(lines[0], lines[-1] + 1)  # takes no memory
+                yield columns, run if len(run) == len(lines) else pd.Index(lines)
+        layout = layout._replace(skipped_lines=layout.skipped_lines + count)
 
 
 def _names(layout: Layout, is_xyz: bool, name: str, notes: Notes) -> list[str]:
@@ -179,7 +159,12 @@ def _names(layout: Layout, is_xyz: bool, name: str, notes: Notes) -> list[str]:
         is_xyz |= numbered == 3 and all(is_numeric(row[0]) for row in body)
         return headers.invented_names(width, is_xyz, name, notes)
     if _has_row_names(layout, body):
-        notes.info(f"{name}: the first column has no name and is taken for the names of the rows.")
+        found = f"{name}: the first column has no name and is taken for the names of the rows."
+        # Among whole numbers and no quotes, nothing but its counting speaks for that.
+        if '"' not in layout.first_line and all((row[0] + row[1]).isdigit() for row in body):
+            notes.warn(f"{found} If it is the last column that lacks a name, give it one.")
+        else:
+            notes.info(found)
         return ["row", *names]
     return [*names, ""] if numbered == len(names) else names
 
@@ -206,7 +191,7 @@ def _has_row_names(layout: Layout, body: list[list[str]]) -> bool:
     The extra cell could as well be the last one, so more must speak for it than the count.
     """
     names, coordinates = layout.header.names, layout.header.coordinates
-    firsts = [row[0] for row in body]
+    firsts = [row[0] for row in layout.rows[layout.header.first_data :] if _is_row(row)]
     fitting = all(len(row) == len(names) + 1 for row in body) and any(row[-1] for row in body)
     if not fitting or len(set(firsts)) < max(len(firsts), 2):
         return False
@@ -223,18 +208,18 @@ def _has_row_names(layout: Layout, body: list[list[str]]) -> bool:
         numbered = all(re.fullmatch(r"[0-9]+(\.[0-9]+)?", cell) for cell in firsts)
         is_id = re.search("(?i)id|name|sample|site|station|well|hole", names[0])
         return layout.first_line.count('"') < 2 * len(body[0]) and (numbered or not is_id)
-    counting = all(re.fullmatch("[0-9]{1,9}", cell) for cell in firsts) and 1 in np.diff(
-        sorted(map(int, firsts))
-    )
-    return counting and 0 in coordinates
+    if 0 not in coordinates or not all(re.fullmatch("[0-9]{1,9}", cell) for cell in firsts):
+        return False
+    return bool(np.mean(np.diff(sorted(map(int, firsts))) == 1) > 0.25)
 
 
 def _without_fillers(
     columns: list[pa.Array], lines: np.ndarray, names: list[str], tally: Tally
 ) -> tuple[list[pa.Array], np.ndarray]:
     """Without empty rows, comments, and the headers of files that were joined end to end."""
-    if not len(lines) or (_all_begin_like_numbers(columns[0]) and not names[0][:1].isdigit()):
-        return columns, lines
+    ends = pc.min_max(columns[0]).as_py()
+    if not len(lines) or ("+" <= ends["min"] <= ends["max"] < ":" and not names[0][:1].isdigit()):
+        return columns, lines  # each row begins with a number
     first = pc.utf8_trim_whitespace(columns[0])
     empty = _rows_where(pc.equal(first, ""), columns[1:], [""] * len(names))
     repeated = np.setdiff1d(_rows_where(pc.equal(first, names[0]), columns[1:], names[1:]), empty)
@@ -244,18 +229,8 @@ def _without_fillers(
     commented = commented[matching(first.take(commented), pattern)]
     if len(commented) == len(lines):
         commented = commented[:0]
-    keep = np.ones(len(lines), dtype=bool)
-    for kind, rows in ("empty", empty), ("repeated", repeated), ("comment", commented):
-        tally.add(kind, lines[rows])
-        keep[rows] = False
-    if keep.all():
-        return columns, lines
-    return [column.filter(pa.array(keep)) for column in columns], lines[keep]
-
-
-def _all_begin_like_numbers(column: pa.Array) -> bool:
-    extremes = pc.min_max(column).as_py()
-    return bool(len(column)) and "+" <= extremes["min"] <= extremes["max"] < ":"
+    kinds = {"empty": empty, "repeated": repeated, "comment": commented}
+    return tally.without(columns, lines, kinds)
 
 
 def _rows_where(begins: pa.Array, columns: list[pa.Array], texts: list[str]) -> np.ndarray:

@@ -6,7 +6,14 @@ import csv
 import re
 from typing import NamedTuple
 
-from nk_engine.io.tables.header import HEAD_ROWS, Header, describe, find_header, is_data
+from nk_engine.io.tables.header import (
+    HEAD_ROWS,
+    Header,
+    coordinate_places,
+    describe,
+    find_header,
+    is_data,
+)
 from nk_engine.io.tables.header_rows import COMMENT, filled_width, is_numeric
 from nk_engine.io.tables.records import Heading
 from nk_engine.io.tables.values.cell_text import WKT
@@ -105,12 +112,9 @@ def _layout_with(separator: str, lines: list[str], options: ReadOptions) -> Layo
     header = find_header(rows, options, spaced=separator == WHITESPACE)
     if header is None:
         return None
-    above = header.row - 1
-    if not header.names and above >= 0 and lines[header.row].startswith('"'):
-        # R's write.table quotes the names, and has none for its first column.
-        count = len(rows[header.row]) - 1
-        if len(rows[above]) == count > 1 and lines[above].count('"') == 2 * count:
-            header = Header(rows[above], above, header.row)
+    if not header.names and header.row:
+        start = ends[header.row - 1]
+        header = _names_above(lines[start - 1], lines[start], rows, header, options) or header
     heading = lines[[0, *ends][header.row]] if header.names else ""
     if separator == WHITESPACE and header.names:
         heading = re.sub("^[#/%!]+", lambda sign: " " * len(sign[0]), heading)
@@ -120,6 +124,21 @@ def _layout_with(separator: str, lines: list[str], options: ReadOptions) -> Layo
     skipped, where = [0, *ends][header.first_data], describe(header, "line", ends)
     first = next((line for line in lines[skipped:] if line.strip()), "")
     return Layout(separator, quote, header, rows, skipped, heading, where, first)
+
+
+def _names_above(
+    line: str, first_line: str, rows: list[list[str]], header: Header, options: ReadOptions
+) -> Header | None:
+    """Names that do not line up with the data: R's, or those parted by another separator."""
+    above, width = header.row - 1, len(rows[header.row])
+    # R's write.table quotes the names, and has none for its first column.
+    if first_line.startswith('"') and line.count('"') == 2 * len(rows[above]) == 2 * width - 2 > 2:
+        return Header(rows[above], above, header.row)
+    names = re.split(r"[\s,;]+", line.strip("#/%! \t"))
+    # A cell that holds another separator was cut at a decimal comma.
+    fits = len(names) == width and not any(re.search(r"\s|;", c.strip()) for c in rows[header.row])
+    places = coordinate_places(names, options) if fits else None
+    return Header(names, above, header.row, places) if places else None
 
 
 def _rows(separator: str, quote: str, lines: list[str]) -> tuple[list[list[str]], list[int]]:

@@ -13,14 +13,7 @@ from nk_engine.io.tables.header import FEW_ROWS, is_data
 from nk_engine.io.tables.header_rows import COMMENT, filled_width, is_numeric
 from nk_engine.io.tables.text.dialect import Layout
 from nk_engine.io.tables.text.splitting import column_of, split_aligned, split_ragged
-from nk_engine.io.tables.values.cell_text import Kind
-from nk_engine.io.tables.values.number_columns import (
-    Cells,
-    matching,
-    read_cells,
-    text_series,
-    to_numpy,
-)
+from nk_engine.io.tables.values.number_columns import matching, read_cells, text_series, to_numpy
 from nk_engine.messages import InputError, Notes
 from nk_engine.options.reading import WHITESPACE
 from nk_engine.wording import counted
@@ -28,7 +21,7 @@ from nk_engine.wording import counted
 _SURVEY_LINE = r"(?i)^(line|tie|trend|base)$"
 _PLAIN = r"^-?[0-9]+([.,][0-9]+)?$"
 _MEASURED = re.compile(r"[0-9][.,][0-9]|[0-9]{5}")
-_SKIPPED = {"remark": "remark", "repeated": "repeated header", "comment": "comment line"}
+_SKIPPED = {"remark": "remark", "comment": "comment line"}
 _UNREAD = {
     "stray": "that look like data but are not separated as the other rows are",
     "shifted": "with fewer cells than the header, where it is unsure which are missing",
@@ -50,6 +43,16 @@ class Tally:
     def lines(self, *kinds: str) -> np.ndarray:
         found = [lines for kind in kinds for lines in self._lines[kind]]
         return np.sort(np.concatenate([np.empty(0, dtype=np.int64), *found]))
+
+    def without(
+        self, columns: list[pa.Array], lines: np.ndarray, kinds: dict[str, np.ndarray]
+    ) -> tuple[list[pa.Array], np.ndarray]:
+        """The rows that remain when those of each kind are entered here and taken out."""
+        keep = np.ones(len(lines), dtype=bool)
+        for kind, rows in kinds.items():
+            self.add(kind, lines[rows])
+            keep[rows] = False
+        return columns if keep.all() else [each.filter(keep) for each in columns], lines[keep]
 
     def report(self, rows: int, name: str, notes: Notes) -> int:
         """Returns how many lines of data are left out, beside `rows` that are kept."""
@@ -106,14 +109,15 @@ def from_ragged(
             columns = [column_of(rows, place) for place in range(width)]
             # Columns of one width line up by chance, too.
             ending = short & to_numpy(pc.equal(columns[-1], "")) & (not keep_short)
-            return _without(columns, lines, _shifted(columns, lengths, ending, True), tally)
+            shifted = _shifted(columns, lengths, ending, True)
+            return tally.without(columns, lines, {"shifted": shifted})
         unsure = _without_closing_text(columns, lengths, long | short, not names[-1])
         if unsure.any():
             row = int(np.argmax(unsure))
             raise InputError(
                 f"{name}, line {lines[row]}: {counted(int(lengths[row]), 'value')} for {width} "
-                "columns, and spaces do not show which belongs where. Write NA for a missing "
-                "value and put quotes around text with spaces, or save the table as CSV."
+                "columns, and spaces do not show which belongs where. Name every column, write NA "
+                "for a missing value and put quotes around text with spaces, or save it as CSV."
             )
         space = pa.scalar(" ", pa.large_string())
         return [*columns[:-1], pc.binary_join(pc.list_slice(rows, width - 1), space)], lines
@@ -132,14 +136,7 @@ def from_ragged(
     is_habit = short.sum() > max(FEW_ROWS, len(short) // 1000)
     shifted = _shifted(columns, lengths, short & (not keep_short), is_habit)
     tally.add("short", lines[short & ~shifted])
-    return _without(columns, lines, shifted, tally)
-
-
-def _without(
-    columns: list[pa.Array], lines: np.ndarray, shifted: np.ndarray, tally: Tally
-) -> tuple[list[pa.Array], np.ndarray]:
-    tally.add("shifted", lines[shifted])
-    return [column.filter(pa.array(~shifted)) for column in columns], lines[~shifted]
+    return tally.without(columns, lines, {"shifted": shifted})
 
 
 def _remarks(
@@ -206,14 +203,6 @@ def _is_reading(line: str, usual: int) -> bool:
     return False
 
 
-def _is_number(cells: Cells) -> np.ndarray:
-    return np.isin(cells.kinds, (Kind.NUMBER, Kind.BELOW, Kind.ABOVE))
-
-
-def _is_word(cells: Cells) -> np.ndarray:
-    return np.isin(cells.kinds, (Kind.WORD, Kind.GARBLED))
-
-
 def _without_closing_text(
     columns: list[pa.Array], lengths: np.ndarray, unfit: np.ndarray, is_remark: bool
 ) -> np.ndarray:
@@ -222,9 +211,9 @@ def _without_closing_text(
     if not leading or leading[-1].mostly_text() or not (is_remark or last.mostly_text()):
         return unfit
     # A gap would draw a word into the numbers, and a space in a name push a number out of them.
-    unsure = (lengths < len(leading)) | _is_number(last)
+    unsure = (lengths < len(leading)) | last.numeric()
     for cells in leading:
-        unsure |= _is_number(cells) if cells.mostly_text() else _is_word(cells)
+        unsure |= cells.numeric() if cells.mostly_text() else cells.worded()
     return unsure
 
 
@@ -237,9 +226,7 @@ def _shifted(
     """
     if not short.any():
         return short
-    read = [read_cells(text_series(column)) for column in columns]
-    for cells in read:
-        cells.without_thousands()
+    read = [read_cells(text_series(column)).without_thousands() for column in columns]
     values = np.column_stack([cells.with_point[short] for cells in read])
     low, high = np.full((2, len(read)), np.nan)
     for at, cells in enumerate(read):
@@ -248,7 +235,7 @@ def _shifted(
         if len(known) <= 2 < len(every):  # too few whole rows to go by
             off = abs(every - np.median(every))
             known = every[off <= 10 * np.median(off)]
-        if len(known) > max(_is_word(cells)[~short].sum(), 2):
+        if len(known) > max(cells.worded()[~short].sum(), 2):
             span = known.max() - known.min()
             low[at], high[at] = known.min() - span, known.max() + span
     numeric, places = np.isfinite(values), np.arange(len(read))
@@ -256,11 +243,12 @@ def _shifted(
     value, missing = np.take_along_axis(values, last, 1), len(read) - lengths[short][:, None]
     further = (places > last) & (places <= last + missing)
     fits_further = (further & (value >= low) & (value <= high)).any(axis=1)
-    out_of_place = ((values < low) | (values > high)).any(axis=1)
+    margin = (high - low) * trusted  # assays have long tails
+    out_of_place = ((values < low - margin) | (values > high + margin)).any(axis=1)
     shifted = np.zeros(len(short), dtype=bool)
     unsure = fits_further & (out_of_place | (not trusted))
     # A word among the numbers was drawn in from a later column.
-    words = np.column_stack([_is_word(cells)[short] for cells in read])
+    words = np.column_stack([cells.worded()[short] for cells in read])
     unsure |= (words & np.isfinite(low)).any(axis=1) & (fits_further | out_of_place)
     shifted[short] = unsure & (numeric.sum(axis=1) >= 2)
     return shifted

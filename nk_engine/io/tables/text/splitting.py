@@ -13,6 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
+from nk_engine.io.tables.header import is_data
 from nk_engine.io.tables.text.dialect import Layout, split_words
 from nk_engine.io.tables.values.number_columns import to_numpy
 from nk_engine.messages import InputError
@@ -43,20 +44,23 @@ def split_regular(data: bytes, layout: Layout, width: int, lines: int) -> list[p
     return table.columns if table.num_rows == lines else None
 
 
+def split_lines(block: bytes) -> pa.Array:
+    whole = pa.array([block.removesuffix(b"\n")], pa.large_binary()).cast(pa.large_string())
+    return pc.split_pattern(whole, "\n").flatten()
+
+
 def split_ragged(body: bytes, layout: Layout, name: str) -> tuple[pa.Array, np.ndarray]:
     """A list of cells for each row, and its line number."""
-    first_line, body = layout.skipped_lines + 1, body.removesuffix(b"\n")
     if layout.quote.encode() not in body:
-        whole = pa.array([body], type=pa.large_binary()).cast(pa.large_string())
-        lines = pc.split_pattern(whole, "\n").flatten()
+        lines = split_lines(body)
         if layout.separator == WHITESPACE and body.isascii():
             rows = pc.ascii_split_whitespace(pc.ascii_trim_whitespace(lines))
         elif layout.separator == WHITESPACE:
             rows = pc.utf8_split_whitespace(pc.utf8_trim_whitespace(lines))
         else:
             rows = pc.split_pattern(lines, layout.separator)
-        return rows, np.arange(first_line, first_line + len(rows))
-    records = _records(body.decode(), layout, name)
+        return rows, np.arange(len(rows)) + layout.skipped_lines + 1
+    records = _records(body.decode().removesuffix("\n"), layout, name)
     batches, numbers = [], []
     while batch := list(islice(records, _BATCH)):
         batches.append(pa.array([cells for _, cells in batch], type=pa.list_(pa.large_string())))
@@ -78,7 +82,9 @@ def _records(text: str, layout: Layout, name: str) -> Iterator[tuple[int, list[s
         for cells in reader:
             # A stray quote, such as a ditto mark, swallows the rows up to the next one.
             if reader.line_num > line and any(
-                "\n" in cell and cell.count(layout.separator) >= separators for cell in cells
+                cell.count(layout.separator) >= separators and is_data(cell.split(layout.separator))
+                for cell in cells
+                if "\n" in cell
             ):
                 raise csv.Error
             yield line, cells or [""]

@@ -11,7 +11,8 @@ import pandas as pd
 import pyarrow as pa
 
 from nk_engine.io.tables.values.cell_text import tidy
-from nk_engine.io.tables.values.number_columns import as_text, distinct, to_numpy
+from nk_engine.io.tables.values.class_labels import as_labels
+from nk_engine.io.tables.values.number_columns import as_text, distinct, read_cells, to_numpy
 
 _MONTHS = "january february march april may june july august september october november december"
 _TIME = re.compile(
@@ -26,6 +27,8 @@ _NAMED = re.compile(
     r"(?:([0-9]{1,2})[-. /]*)?([a-z]{3,9})[-. /]*(?:([0-9]{1,2})(?:, ?|[- /]))?([0-9]{4}|[0-9]{2})",
     re.IGNORECASE,
 )
+_DATE_NAME = re.compile(r"(?i)date(?!r)|datum|fecha|(?<![a-z])day$|日付|日期")
+_SERIAL = r"[1-7][0-9]{4}(?:[.,][0-9]+)?"  # a spreadsheet's days, from 1927 to 2119
 
 
 class Period(NamedTuple):
@@ -90,15 +93,23 @@ def _with_time(day: datetime, time: re.Match[str]) -> Period:
     return Period(start, start + timedelta(seconds=length), offset)
 
 
+def without_time(text: str) -> str:
+    return _TIME.sub("", text)
+
+
 def read_dates(column: pd.Series, day_first: bool, zone: timedelta | None = None) -> np.ndarray:
     """When each cell begins, NaT if it is no date: by its own clock, or by that of `zone`."""
     if column.dtype.kind == "M":
         if column.dt.tz is not None and zone is not None:
             column = column.dt.tz_convert("UTC") + zone
         return column.dt.tz_localize(None).to_numpy().astype("datetime64[us]")
-    if column.dtype.kind == "f" and (column.dropna() % 1 == 0).all():
-        column = column.map("{:.0f}".format, na_action="ignore")
-    text = as_text(column)
+    if holds_numbered_dates(column, _SERIAL):
+        days = read_cells(column).without_thousands().with_point
+        seconds = np.rint(np.where((days > 0) & (days < 1e5), days, np.nan) * 86_400).astype(
+            "timedelta64[s]"
+        )
+        return np.datetime64("1899-12-30", "us") + seconds
+    text = as_text(pd.Series(as_labels(column)) if column.dtype.kind == "f" else column)
     try:
         return to_numpy(text.cast(pa.timestamp("us")))
     except pa.ArrowInvalid:
@@ -110,6 +121,14 @@ def read_dates(column: pd.Series, day_first: bool, zone: timedelta | None = None
             if zone is not None and period.offset is not None:
                 starts[at] += np.timedelta64(zone - period.offset)
     return starts[which]
+
+
+def holds_numbered_dates(column: pd.Series, form: str = f"{_SERIAL}|{_PACKED.pattern}") -> bool:
+    """Whether a column that is named for dates holds them as 44316 or 20210430."""
+    if not _DATE_NAME.search(str(column.name)):
+        return False
+    first = [label for label in as_labels(column.dropna().iloc[:50]) if label]
+    return 2 * sum(bool(re.fullmatch(form, label)) for label in first) > len(first)
 
 
 def holds_dates(column: pd.Series) -> bool:

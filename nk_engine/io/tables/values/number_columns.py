@@ -46,17 +46,21 @@ class Cells:
         proofs = {".": no_comma & ~no_point, ",": no_point & ~no_comma}
         return {mark for mark, proof in proofs.items() if proof.any()}
 
-    def without_thousands(self) -> None:
-        """Settle on the smaller reading of each cell."""
+    def without_thousands(self) -> Cells:
+        """With the smaller reading of each cell."""
         point, comma = self.with_point, self.with_comma
         if point is not comma:
-            smaller = np.where(np.isnan(point) | (abs(comma) < abs(point)), comma, point)
-            self.with_point = self.with_comma = smaller
+            point = np.where(np.isnan(point) | (abs(comma) < abs(point)), comma, point)
+        return Cells(self.kinds, point, point, self.units)
+
+    def numeric(self) -> np.ndarray:
+        return np.isin(self.kinds, (Kind.NUMBER, Kind.BELOW, Kind.ABOVE))
+
+    def worded(self) -> np.ndarray:
+        return (self.kinds == Kind.WORD) | (self.kinds == Kind.GARBLED)
 
     def mostly_text(self) -> bool:
-        counts = np.bincount(self.kinds, minlength=len(Kind))
-        text = counts[Kind.WORD] + counts[Kind.GARBLED]
-        return bool(text > len(self.kinds) - counts[Kind.BLANK] - text)
+        return bool(2 * self.worded().sum() > np.count_nonzero(self.kinds != Kind.BLANK))
 
 
 def as_text(column: pd.Series) -> pa.Array:

@@ -1,15 +1,13 @@
-"""Laboratories' qualifiers: `ND<1`, `0.5 U`, `2.3 J`, in the cell or in a column of their own."""
+"""Laboratories' qualifiers: `ND<1`, `0.5 U`, `2.3 J`."""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from nk_engine.io.tables.column_names import loose
 from nk_engine.io.tables.values.cell_text import LONGEST_NUMBER, UNIT, Kind, read_cell, tidy
 from nk_engine.io.tables.values.number_columns import Cells, as_text, distinct, read_cells
 
@@ -29,11 +27,6 @@ _QUALIFIED = re.compile(
     r"(?P<spread> ?(?:±|\+/-) ?[0-9.,]+)?(?P<after>[^0-9]*)"
 )
 _PIECES = re.compile(r"[<>]=?|[≤≥]|[^<>≤≥()\[\],:@]+")
-_FLAG = r"q|qual(?:ifiers?)?|flags?|mod(?:ifier)?|sign|prefix|op(?:erator)?|rmk|remark(?:cd|code)?"
-_ANY_FLAG = re.compile(rf"(?:lab|result|value|data|final)?(?:{_FLAG})\d*|column\d+")
-_ANY_RESULT = re.compile(
-    r"(?:final|report(?:ed)?)?(?:result|value|conc(?:entration)?)(?:va(?:lue)?)?"
-)
 
 
 class Qualified(NamedTuple):
@@ -42,7 +35,7 @@ class Qualified(NamedTuple):
     doubted: bool
 
 
-def _meanings(text: str) -> set[str] | None:
+def meanings_of(text: str) -> set[str] | None:
     """What the words and signs say, if all are known."""
     found = set()
     for piece in filter(None, map(str.strip, _PIECES.findall(text))):
@@ -61,7 +54,7 @@ def read_qualified(text: str) -> Qualified | None:
         return None
     if re.fullmatch("[BDH]+", parts["before"]):  # BH1 is a borehole
         return None
-    meanings = _meanings(f"{parts['before']},{parts['after']}")
+    meanings = meanings_of(f"{parts['before']},{parts['after']}")
     amount = read_cell(parts["amount"])
     if meanings is None or not (meanings or parts["spread"]) or amount.kind != Kind.NUMBER:
         return None
@@ -104,29 +97,3 @@ def read_qualifiers(column: pd.Series, cells: Cells) -> np.ndarray:
         bare = [re.fullmatch(_NOT_DETECTED, tidy(str(w)), re.I) for w in column.iloc[words]]
         cells.kinds[words[np.array([each is not None for each in bare], dtype=bool)]] = Kind.BELOW
     return rows[np.array([bool(each and each.doubted) for each in read])[which]]
-
-
-def flag_columns(value: str, names: Sequence[str]) -> tuple[list[str], list[str]]:
-    """The columns whose names say that they qualify `value`, and those that only may."""
-    stems = {loose(value), loose(re.split(r"[ _(\[]", value)[0])} - {""}
-    stem = "|".join(map(re.escape, stems))
-    own = re.compile(rf"(?:{stem})[-.]?(?:{_FLAG})|(?:{_FLAG})[-.]?(?:{stem})")
-    others = [name for name in names if name != value]
-    tied = [name for name in others if own.fullmatch(loose(name))]
-    general = [name for name in others if _ANY_FLAG.fullmatch(loose(name))]
-    if tied or (len(general) == 1 and _ANY_RESULT.fullmatch(loose(re.split(r"[(\[]", value)[0]))):
-        return tied or general, []
-    return [], [name for name in general if abs(names.index(name) - names.index(value)) == 1]
-
-
-def read_flags(column: pd.Series) -> np.ndarray:
-    """For each row of a column of qualifiers: `Kind.BELOW`, `ABOVE`, `REJECTED`, or `NUMBER`."""
-    texts, which = distinct(as_text(column))
-    meanings = [_meanings(tidy(text)) or set() for text in texts[:200]]
-    # Alone in a column, N and G may as well be "no" and "good", and L "low".
-    signs = {"<", ">", "U", "UJ", "ND", "LT"} & {tidy(text).upper() for text in texts[:200]}
-    if not signs or len(texts) > 200:
-        return np.zeros(len(column), dtype=np.int8)
-    order = {"rejected": Kind.REJECTED, "below": Kind.BELOW, "above": Kind.ABOVE}
-    kinds = [next((k for word, k in order.items() if word in m), Kind.NUMBER) for m in meanings]
-    return np.array(kinds, dtype=np.int8)[which]

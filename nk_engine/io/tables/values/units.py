@@ -17,7 +17,8 @@ _LENGTHS = {
 _AMOUNT = r"pp[mbt]|[µμunm]?g ?[/_] ?(?:k?g|m?l|t|m[3³])|gpt|oz/t|opt|(?:wt|vol)\.? ?%"
 CONCENTRATION = re.compile(_AMOUNT, re.IGNORECASE)
 _WORDS = (
-    rf"(?i:{'|'.join(_LENGTHS.values())}|{_AMOUNT}|pct|percent|kg|degrees?|deg ?[cf]|ohm[ .-]?m)"
+    rf"(?i:{'|'.join(_LENGTHS.values())}|{_AMOUNT}|pct|percent|kg|degrees?|deg ?[cf]|ohm[ .-]?m"
+    r"|degrees?[ _](?:north|south|east|west))"
 )
 _PER = r"[^\W\d_]{1,5}(?:[ .·][^\W\d_]{1,3}[-−⁻][123¹²³])+"
 _UNIT = re.compile(rf"{UNIT}|{_WORDS}|{_PER}|[^\W\d_]{{1,5}}/[^\W\d_]{{1,3}}[23²³]?")
