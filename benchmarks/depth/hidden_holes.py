@@ -4,7 +4,7 @@
 
 FOLDER holds NAME.csv.xz for each survey, with `x`, `y`, `z`, `hole`, `value`, and `hidden` (1 for
 test rows). gstat's results are kept in the folder WORK, and used again. Keywords go to
-`NestedKriging`, as in `transform=auto` or `trend=constant`.
+`NestedKriging`, as in `transform=auto` or `trend=constant`. `folds=5` hides every hole in turn.
 """
 
 from __future__ import annotations
@@ -63,16 +63,33 @@ def gstats(table: pd.DataFrame, result: Path) -> dict[str, dict[str, float]]:
     return rows
 
 
+def compare(table: pd.DataFrame, result: Path, **settings: Any) -> pd.DataFrame:
+    return pd.DataFrame(gstats(table, result) | {"ours": ours(table, **settings)}).T
+
+
+def in_folds(table: pd.DataFrame, result: Path, folds: int, **settings: Any) -> pd.DataFrame:
+    """The mean over folds of holes, in which every hole is hidden once."""
+    hole = pd.factorize(table.hole)[0]
+    fold = np.random.default_rng(0).permutation(hole.max() + 1)[hole] % folds
+    found = pd.concat(
+        compare(table.assign(hidden=1 * (fold == k)), result.with_suffix(f".{k}.csv"), **settings)
+        for k in range(folds)
+    )
+    return found.groupby(found.index.str.replace(" Exp| Sph", "", regex=True)).mean()
+
+
 def main(folder: str, work: str, *words: str) -> None:
     warnings.simplefilter("ignore", KrigingWarning)
     settings = dict(word.split("=") for word in words if "=" in word)
+    folds = int(settings.pop("folds", 0))
     Path(work).mkdir(parents=True, exist_ok=True)
     for name in [word for word in words if "=" not in word] or SURVEYS:
         table = pd.read_csv(Path(folder) / f"{name}.csv.xz")
-        rows = gstats(table, Path(work) / f"gstat_{name}.csv") | {"ours": ours(table, **settings)}
-        print(
-            name, pd.DataFrame(rows).T.to_string(float_format="{:.4f}".format, na_rep=""), sep="\n"
-        )
+        if folds:
+            found = in_folds(table, Path(work) / f"gstat_{name}_of_{folds}.csv", folds, **settings)
+        else:
+            found = compare(table, Path(work) / f"gstat_{name}.csv", **settings)
+        print(name, found.to_string(float_format="{:.4f}".format, na_rep=""), sep="\n")
 
 
 if __name__ == "__main__":

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize
 
+import nk_engine.options.reading  # noqa: F401  Messages name its flags.
 from nk_engine.fitting.covariance_fit import fit_covariance
 from nk_engine.messages import Notes
 from nk_engine.options.variogram import Variogram
