@@ -153,10 +153,15 @@ def _levels(role: str, paths: dict[str, str], value: str) -> tuple[str, ...]:
     if role == "SUSPECT_POINTS":
         return ()
     layer = QgsRasterLayer(paths["PREDICTION" if role == "CONTOURS" else role], "", "gdal")
-    described = [layer.bandName(band) for band in range(1, layer.bandCount() + 1)]
-    names = [localise(re.sub(r"^[^:]*\d: ", "", each), [value]) for each in described]
-    form = tr("Contours of {map}") if role == "CONTOURS" else "{map}"
-    return tuple(form.format(map=each) for each in names)
+    names = []
+    for band in range(1, layer.bandCount() + 1):
+        name = re.sub(r"^[^:]*\d: ", "", layer.bandName(band))
+        parts = re.fullmatch(r"(.*) (?:at|over) ((?:depth|z) .*)", name)
+        if parts:  # The level comes first, since the layer panel cuts a long name short.
+            what = _NAMES[role].format(value=value) if role == "CONTOURS" else parts[1]
+            name = f"{parts[2][0].upper()}{parts[2][1:]}: {what}"
+        names.append(localise(name, [value]))
+    return tuple(names)
 
 
 def _listed(numbers: list[float], all_loaded: bool) -> str:

@@ -106,7 +106,7 @@ def check_levels_load_as_a_group_with_one_legend(folder):
     levels = made.layers("PREDICTION")
     assert {"grade prediction": [each.name() for each in levels]} in tree()[1]["grade"], tree()
     for band, (layer, depth) in enumerate(zip(levels, (1, 5, 9), strict=True), 1):
-        has(layer.name(), f"{depth} m")
+        assert layer.name() == f"Depth {depth} m: grade prediction"
         assert layer.renderer().band() == band
         assert abs(np.nanmean(cells(layer.source())[band - 1]) - 10 - depth) < 1
     legends = [each.renderer().legendSymbologyItems() for each in levels]

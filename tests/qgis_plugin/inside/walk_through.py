@@ -4,7 +4,9 @@ QGIS runs this with --code. WALK_ZIP names the zip, and WALK_FOLDER receives the
 `outcome.txt`, which is empty if all went well.
 """
 
+import faulthandler
 import os
+import sys
 import time
 import traceback
 from pathlib import Path
@@ -241,6 +243,7 @@ def walk():
 
 
 def main():
+    faulthandler.enable(sys.__stderr__)
     try:
         walk()
     except Exception:
