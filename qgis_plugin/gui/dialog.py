@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from qgis.core import Qgis, QgsProcessingUtils
+from qgis.PyQt import sip
 from qgis.PyQt.QtCore import QUrl
 from qgis.PyQt.QtGui import QDesktopServices
 
@@ -30,6 +31,7 @@ class KrigingDialog(WorkingWindow):
     def __init__(self, iface: Any) -> None:
         super().__init__(iface)
         self._iface = iface
+        self.form: Any = None
         for signal, slot in (
             (self.banner.set_up_wanted, self._set_up),
             (self.banner.samples_wanted, self._add_samples),
@@ -48,6 +50,13 @@ class KrigingDialog(WorkingWindow):
         ):
             signal.connect(slot)
         self._choose_first_layer(iface.activeLayer())
+
+    def shut_down(self) -> None:
+        """The Processing form goes too, since it needs the provider that is about to go."""
+        if self.form is not None and not sip.isdeleted(self.form):
+            self.form.close()
+            self.form.deleteLater()
+        super().shut_down()
 
     def _refit(self) -> None:
         wanted = self.model.plot.model is not None and self._changed_since_start

@@ -9,6 +9,7 @@ from desktop import close, opened, press, settle, tree
 from qgis.core import QgsApplication, QgsProject, QgsTask, QgsVectorLayer
 from qgis.PyQt.QtCore import Qt
 from qgis.PyQt.QtTest import QTest
+from qgis.PyQt.QtWidgets import QDialog
 from support import (
     added,
     has,
@@ -166,7 +167,7 @@ def check_all_settings_carries_every_choice_over(folder):
     dialog.map.folder.setFilePath(str(folder))
     dialog.map.limit.setText("11.5")
     dialog.map.contours.setChecked(True)
-    with mock.patch.object(processing, "createAlgorithmDialog") as create:
+    with mock.patch.object(processing, "createAlgorithmDialog", return_value=QDialog()) as create:
         dialog.more.click()
         dialog.map.limit.clear()
         dialog.data.more.restore(dialog.data.layer.currentLayer(), "zinc", ["sd"])

@@ -21,7 +21,7 @@ from qgis.core import (
     QgsVectorLayer,
 )
 from qgis.gui import QgsMapCanvas
-from qgis.PyQt.QtCore import QEventLoop, QSize, Qt, QTimer
+from qgis.PyQt.QtCore import QEvent, QEventLoop, QSize, Qt, QTimer
 from qgis.PyQt.QtTest import QTest
 from qgis.PyQt.QtWidgets import QDockWidget, QMessageBox, QTextEdit, QToolBar
 
@@ -57,6 +57,13 @@ def press(dialog, button=None):
     if button is not None:
         QTest.mouseClick(button, Qt.MouseButton.LeftButton)
     wait_until(lambda: dialog.job is None and not dialog.preview.pending)
+
+
+def dispose_of(form):
+    """Qt deletes a closed form only once this script ends, and it must not outlive its provider."""
+    form.close()
+    form.deleteLater()
+    QgsApplication.sendPostedEvents(form, QEvent.Type.DeferredDelete)
 
 
 def agree():
@@ -98,7 +105,7 @@ def batch():
     shoot(form, "batch")
     assert "failed" not in log.toPlainText(), log.toPlainText()
     assert (FOLDER / "dose.tif").exists() and (FOLDER / "elevation.tif").exists()
-    form.close()
+    dispose_of(form)
 
 
 def mend_a_typo(dialog):
@@ -229,7 +236,7 @@ def walk():
     assert project.mapLayersByName("dose variance (4)")[0].renderer().type() == "singlebandpseudocolor"
     assert project.mapLayersByName("dose contours (4)")[0].labelsEnabled()
     assert "Verdict on dose" in form.findChild(QTextEdit, "txtLog").toPlainText()
-    form.close()
+    dispose_of(form)
 
     batch()
 
