@@ -14,6 +14,18 @@ from tests.scenes import CORNER, assert_predicts, held, survey, targets, write_r
 FORMAT_1 = Path(__file__).parents[1] / "reference" / "model_format_1.json"
 
 
+def test_format_2_opens_whole():
+    model = read_model(FORMAT_1.with_name("model_format_2.json"))
+    columns, (structure,) = model.columns, model.domains["b"].structures
+    assert (columns.depth, columns.vertical_unit, columns.batch) == ("d", "m", "lab")
+    assert (columns.faults, columns.domain.source) == ("faults.gpkg", "unit.gpkg")
+    assert (model.uncertainty, model.suspects, model.trend) == ("local", "drop", None)
+    assert (model.dropped.rows.tolist(), model.before_dropping) == ([33], 1548443442)
+    found = (model.fault_length, model.batch_deviation, structure.vertical_anisotropy)
+    assert found == pytest.approx((1363.1986, 0.23149008, 0.015978253))
+    assert "UTM zone 31N" in model.north.crs and not model.spikes
+
+
 def test_format_1_opens_whole():
     model = read_model(FORMAT_1)
     assert [tuple(vars(each).values())[:5] for each in model.covariance.structures] == [
@@ -21,7 +33,7 @@ def test_format_1_opens_whole():
         ("exponential", 0.25, 900.0, 0.0, 1.0),
     ]
     assert (model.covariance.nugget, model.unit, model.metres) == (0.05, "m", 1.0)
-    assert (model.trend, model.mean) == ("linear", None)
+    assert (model.trend, model.mean, model.uncertainty) == ("linear", None, "uniform")
     assert model.transform.to_dict() == {"name": "box-cox", "power": 0.5, "scale": 20.0}
     columns = model.columns
     assert (columns.value, columns.error, columns.error_type) == ("z", "sd", "percent")
@@ -103,7 +115,7 @@ def test_any_mutation_gives_a_valid_model_or_our_own_error(tmp_path):
         [[]],
     ]
     for trial in range(1500):
-        stored = json.loads(FORMAT_1.read_text())
+        stored = json.loads(FORMAT_1.with_stem(f"model_format_{1 + trial % 3 % 2}").read_text())
         node, key = rng.choice(list(slots(stored)))
         if trial % 4:
             node[key] = rng.choice(junk)
