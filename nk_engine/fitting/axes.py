@@ -30,9 +30,8 @@ class Axes(NamedTuple):
 
     def in_lengths(self, coords: Floats, fault_length: float | None) -> Floats:
         """`coords` as Kriging takes them."""
-        if not self.faults:
+        if not self.faults or fault_length is None:
             return coords
-        assert fault_length is not None
         return np.hstack([self.in_space(coords), coords[:, -self.faults :] * fault_length])
 
 

@@ -94,9 +94,9 @@ class LayeredSearch(Search):
         )
 
     def _first_guess(self, nugget: float = 0.1, azimuth: float = 0.0) -> Covariance:
-        assert self._pilot is not None
-        first = replace(self._pilot.structures[0], azimuth=azimuth)
-        return replace(self._pilot, structures=(first,), nugget=nugget)
+        pilot = self._pilot or super()._first_guess()
+        first = replace(pilot.structures[0], azimuth=azimuth)
+        return replace(pilot, structures=(first,), nugget=nugget)
 
     def _fit_sums(self) -> None:
         # A held sill is shared between two structures at most.
