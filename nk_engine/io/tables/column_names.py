@@ -44,6 +44,7 @@ _NAME = re.compile(
     rf"((?:(?:{_QUALIFIER})(?:\d{{1,5}}[ns]?)?|\d{{2,5}})*)"
 )
 _BRACKETED = re.compile(r"\(.*?\)|\[.*?\]")
+NEGATIVE_SIDE = [re.compile(rf"(?i)[ _(\[°º]({side})[)\]]?$") for side in ("w|west", "s|south")]
 _ANGLE_PARTS = (
     r"deg(?:rees?|s)?|degrés?|grad(?:os|i)?|graus?|град(?:усы)?|度|도|°|o|d|dd",
     r"min(?:s|ut(?:es?|en|os|i))?|мин(?:уты)?|分|분|['′’]|m|mm|dm|decmin",
@@ -159,8 +160,12 @@ def _axis_of(name: str) -> tuple[str, int, str] | None:
 def coordinate_pairs(names: Sequence[str]) -> list[Pair]:
     """The places of all pairs of names that look like the two coordinates."""
     known = [(place, axis) for place, name in enumerate(names) if (axis := axis_of(name))][:100]
-    # lat_min gives way to lat_deg, but a lone "Latitude (S)" holds no seconds.
-    parts = {place for place, _ in known if (angle_part(names[place]) or ("", 0))[1]}
+    # lat_min and lat_south give way to lat, but a lone "Latitude (S)" is the latitude.
+    parts = {
+        place
+        for place, axis in known
+        if (angle_part(names[place]) or ("", 0))[1] or NEGATIVE_SIDE[axis[1]].search(names[place])
+    }
     whole = {axis[:2] for place, axis in known if place not in parts and axis[0] == "degrees"}
     known = [(place, axis) for place, axis in known if place not in parts or axis[:2] not in whole]
     pairs = [

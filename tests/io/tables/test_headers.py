@@ -201,6 +201,7 @@ def test_row_names_among_whole_numbers_are_doubted(survey):
         ("Lat_N,Long_W,v", "33.5,70.5", [-70.5, 33.5]),
         ("lat,lon,v\ndegrees_north,degrees_west,m", "33.5,70.5", [-70.5, 33.5]),
         ("Latitude (N),Longitude (W),v", "33.5,-70.5", [-70.5, 33.5]),
+        ("lat,lon,lat_south,lon_west,v", "33.5,70.5,33,70", [70.5, 33.5]),
         ("lat (N/S),lon (E/W),v", "33.5,70.5", [70.5, 33.5]),
     ],
 )

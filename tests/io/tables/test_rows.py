@@ -295,7 +295,16 @@ def test_minutes_that_were_not_found_show_as_a_collapse(survey, cases):
 
 @pytest.mark.parametrize("dates", [[44301, 45031.5, 45032], ["20210415", "20230415", "20230416"]])
 def test_dates_that_are_stored_as_numbers(survey, dates):
-    points = SITES.assign(v=[1, 2, 3], SampleDate=dates, count=dates)
+    points = SITES.assign(v=[1, 2, 3], SampleDate=dates, validated=dates)
     expected = {">=2023": [2, 3], "=2023-04-15": [2], f"={dates[0]}": [1]}
     assert {c: survey(points, where=f"SampleDate{c}").values for c in expected} == expected
-    assert survey(points, where="count>=2023").values == [1, 2, 3]
+    assert survey(points, where="validated>=2023").values == [1, 2, 3]
+
+
+def test_what_may_be_two_tables_is_read_as_one_with_a_warning(survey):
+    for text in (
+        "Well,x,y,,Well,v\nA,1,4,,P,10\nB,2,6,,Q,20\n",
+        "x,y,,v,w\n1,4,,10,1\n2,6,,20,2\n3,5,,,\n",
+    ):
+        read = survey(text)
+        assert read.values == [10, 20] and "may hold tables side by side" in read.warned

@@ -8,7 +8,13 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow.compute as pc
 
-from nk_engine.io.tables.column_names import angle_part, axis_of, coordinate_pairs, loose
+from nk_engine.io.tables.column_names import (
+    NEGATIVE_SIDE,
+    angle_part,
+    axis_of,
+    coordinate_pairs,
+    loose,
+)
 from nk_engine.io.tables.point_table import PointTable
 from nk_engine.io.tables.positions.angles import read_angle, read_grid_reference
 from nk_engine.io.tables.values.cell_text import Kind, read_cell
@@ -26,7 +32,6 @@ from nk_engine.wording import counted, listed, quoted
 
 _COMPASS = ("EW", "NS")
 _HEMISPHERE = re.compile(r"hemi|^(n/?s|e/?w)|^(gps)?(lat|lon).*(dir|ref|hem|ns|ew|ind)")
-_NEGATIVE_NAME = [re.compile(rf"(?i)[ _(\[°º]({side})[)\]]?$") for side in ("w|west", "s|south")]
 _UNNAMED = re.compile(r"column\d+|Unnamed: \d+")
 _MINUTE_MARKS = r"['\"′″’”]*\s*[NSEW]?\s*$"
 _ROWS_EXAMINED = 200
@@ -242,7 +247,7 @@ def _apply_compass_names(
     table: PointTable, columns: tuple[str, str], xy: np.ndarray, notes: Notes
 ) -> None:
     """`Longitude (°W)` counts westwards, unless its numbers bear a sign as well."""
-    for name, pattern, values in zip(columns, _NEGATIVE_NAME, xy.T, strict=True):
+    for name, pattern, values in zip(columns, NEGATIVE_SIDE, xy.T, strict=True):
         if pattern.search(f"{name} {table.heading(name).unit}".strip()) and not (values < 0).any():
             values *= -1
             notes.info(f"{table.subject(name)} is named for its hemisphere, and is made negative.")

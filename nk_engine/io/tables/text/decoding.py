@@ -38,7 +38,8 @@ def in_blocks(
         if cut:
             yield to_utf8(held[:cut], encoding, name, notes)
         held = held[cut:] + chunk
-    yield to_utf8(held, encoding, name, notes).rstrip(b"\n")
+    held = to_utf8(held, encoding, name, notes).rstrip(b"\n")
+    yield held
 
 
 def _end_of_row(data: bytes) -> int:

@@ -27,7 +27,9 @@ _NAMED = re.compile(
     r"(?:([0-9]{1,2})[-. /]*)?([a-z]{3,9})[-. /]*(?:([0-9]{1,2})(?:, ?|[- /]))?([0-9]{4}|[0-9]{2})",
     re.IGNORECASE,
 )
-_DATE_NAME = re.compile(r"(?i)date(?!r)|datum|fecha|(?<![a-z])day$|日付|日期")
+_DATE_NAME = re.compile(
+    r"(?i)(?:^|[\W_]|sampl[a-z]*)(?:date|datum|fecha|day$)|(?-i:Date)|日付|日期"
+)
 _SERIAL = r"[1-7][0-9]{4}(?:[.,][0-9]+)?"  # a spreadsheet's days, from 1927 to 2119
 
 
