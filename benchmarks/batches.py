@@ -6,20 +6,15 @@ python -m benchmarks.batches [REPEATS]
 from __future__ import annotations
 
 import sys
+import warnings
 from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
 from scipy.linalg import cho_factor, cho_solve
 
+from nk_engine import KrigingWarning, NestedKriging
 from nk_engine.covariance.structures import Covariance, Structure
-from nk_engine.fitting.batches.joint_fit import fit_with_batches
-from nk_engine.fitting.covariance_fit import fit_covariance
-from nk_engine.fitting.trend_estimate import estimate_trend
-from nk_engine.kriging.observations import Observations
-from nk_engine.kriging.tiled import TiledPredictor
-from nk_engine.messages import Notes
-from nk_engine.options.variogram import Variogram
 
 Layout = tuple[np.ndarray, np.ndarray]
 
@@ -63,41 +58,42 @@ def trial(layout, model: Covariance, sd: float, seed: int) -> dict[str, float]:
     field = np.linalg.cholesky(joint + 1e-9 * np.eye(len(joint))) @ random.normal(size=len(joint))
     values = field[:count] + random.normal(0, model.nugget**0.5, count)
     values += sd * random.normal(size=batch.max() + 1)[batch]
-    data, ones = Observations(xy, values, np.zeros(count), np.ones((count, 1))), np.ones((400, 1))
 
     among = joint[:count, :count] + model.nugget * np.eye(count) + sd**2 * (batch[:, None] == batch)
-    solved = cho_solve(cho_factor(among), np.column_stack([values, data.design]))
+    solved = cho_solve(cho_factor(among), np.column_stack([values, np.ones(count)]))
     mean = solved[:, 0].sum() / solved[:, 1].sum()
     ideal = mean + joint[count:, :count] @ (solved @ [1.0, -mean])
 
-    def fit(readings: Observations, notes: Notes):
-        return fit_covariance(readings, Variogram(), notes)
+    table = pd.DataFrame({"x": xy[:, 0], "y": xy[:, 1], "value": values, "batch": batch})
 
-    plain = fit(data, Notes()).covariance
-    without = TiledPredictor(data, plain, estimate_trend(data, plain)).predict(targets, ones).mean
-    found, levelling = fit_with_batches(data, batch, Variogram(), fit, Notes())
-    levelled = levelling.levelled(data, batch)
-    trend = levelling.widened_trend(estimate_trend(levelled, found.covariance))
-    predictor = TiledPredictor(levelling.widened(levelled, batch), found.covariance, trend)
-    mapped = predictor.predict(targets, np.pad(ones, ((0, 0), (0, levelling.loadings.shape[1]))))
-    errors = {"ideal": ideal, "without": without, "with": mapped.mean}
+    def fitted(method: str, **columns: str) -> NestedKriging:
+        model = NestedKriging(method=method, progress=False, threads=1)
+        return model.fit(table, "value", crs="none", **columns)
+
+    levelled = fitted("tiled", batch="batch")
+    mapped = levelled.predict(targets)
+    errors = {"ideal": ideal, "with": mapped.prediction}
+    errors["without"] = fitted("tiled").predict(targets).prediction
+    if sd and seed == 0:
+        errors["full"] = fitted("full", batch="batch").predict(targets).prediction
     squares = {name: np.mean((each - field[count:]) ** 2) for name, each in errors.items()}
-    covered = (mapped.mean - field[count:]) ** 2 < 1.96**2 * mapped.variance
-    return squares | {"sd": levelling.sd, "coverage": covered.mean()}
+    covered = (mapped.prediction - field[count:]) ** 2 < 1.96**2 * mapped.variance
+    over_full = squares["with"] / squares.get("full", np.nan)
+    return squares | {"over_full": over_full, "coverage": covered.mean()}
 
 
-def main(repeats: str = "6") -> None:
-    print("| layout | field | true sd | fitted sd | over ideal | over no flag | 95 % coverage |")
+def main(repeats: str = "3") -> None:
+    warnings.simplefilter("ignore", KrigingWarning)
+    print("layout | field | over ideal | over no flag | coverage | tiled over full | no offsets")
     for name, layout in LAYOUTS.items():
         for kind, model in FIELDS.items():
-            for sd in (0.5, 0.0):
-                runs = [trial(layout, model, sd, seed) for seed in range(int(repeats))]
-                mean = pd.DataFrame(runs).mean()
-                ratios = [
-                    f"{(mean['with'] / mean[each]) ** 0.5:.3f}" for each in ("ideal", "without")
-                ]
-                cells = [name, kind, f"{sd:g}", f"{mean.sd:.2f}", *ratios, f"{mean.coverage:.2f}"]
-                print("|", " | ".join(cells), "|", flush=True)
+            some, none = (
+                pd.DataFrame(trial(layout, model, sd, seed) for seed in range(int(repeats))).mean()
+                for sd in (0.5, 0.0)
+            )
+            ratios = [(some["with"] / some[each]) ** 0.5 for each in ("ideal", "without")]
+            cells = [*ratios, some.coverage, some.over_full, (none["with"] / none.without) ** 0.5]
+            print(f"| {name} | {kind} |", *(f"{each:.3f} |" for each in cells), flush=True)
 
 
 if __name__ == "__main__":
