@@ -33,7 +33,7 @@ def nested_kriging(case: Case) -> pd.DataFrame:
     for train, test in case.splits():
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", KrigingWarning)
-            model = NestedKriging(progress=False).fit(
+            model = NestedKriging(uncertainty="uniform", progress=False).fit(
                 train,
                 "value",
                 error="sd" if train.sd.any() else None,

@@ -31,7 +31,8 @@ def main(data: Path) -> None:
     table = table[["x", "y"]].assign(value=table.total_field_anomaly_nt)
     test = table[hidden][::10]
     for name, variogram in MODELS.items():
-        model = NestedKriging(variogram, progress=False).fit(table[~hidden], "value", crs="none")
+        model = NestedKriging(variogram, uncertainty="uniform", progress=False)
+        model.fit(table[~hidden], "value", crs="none")
         found = model.predict(test[["x", "y"]], variance_of="measurement")
         figures = scores(test.value.to_numpy(), found.rename(columns={"prediction": "mean"}))
         print(name, *(f"{key} {figure:.3f}" for key, figure in figures.items()))

@@ -23,7 +23,9 @@ def main(data: Path) -> None:
         command = [sys.executable, "-m", "nk_engine", "predict", str(data / "modis_train.csv.xz")]
         command += ["--value", "value", "--at", str(targets), "-o", str(result)]
         start = time.perf_counter()
-        subprocess.run([*command, "--variance-of", "measurement"], check=True)
+        subprocess.run(
+            [*command, "--variance-of", "measurement", "--uncertainty", "uniform"], check=True
+        )
         seconds = time.perf_counter() - start
         found = pd.read_csv(result).rename(columns={"prediction": "mean"})
     figures = scores(test.value.to_numpy(), found)

@@ -2,8 +2,10 @@ from dataclasses import replace
 from functools import cache
 
 import numpy as np
+import pandas as pd
 import pytest
 
+from nk_engine import NestedKriging
 from nk_engine.covariance.structures import Covariance
 from nk_engine.fitting.covariance_fit import fit_covariance
 from nk_engine.fitting.refinements.left_out import misses, nearest_others
@@ -78,3 +80,14 @@ def test_other_fields_keep_the_plain_fit(values):
 
 def test_any_held_part_keeps_every_reading_at_full_weight():
     assert not resisting(SPIKED, kernel="exponential")[0].spikes
+
+
+@pytest.mark.filterwarnings("ignore::nk_engine.messages.KrigingWarning")
+def test_a_saved_model_repeats_the_run_and_spikes_stay_suspect(tmp_path):
+    table = pd.DataFrame({"x": PLACES[:400, 0], "y": PLACES[:400, 1], "value": SPIKED.values})
+    first = NestedKriging(progress=False, threads=1).fit(table, "value", crs="none")
+    path = first.save(tmp_path / "model.json")
+    again = NestedKriging(model=path, progress=False, threads=1).fit(table, "value", crs="none")
+    assert any("less weight" in note for note in first.notes_)
+    pd.testing.assert_frame_equal(again.predict(PLACES[400:]), first.predict(PLACES[400:]))
+    assert set(first.suspects_.index) >= set(range(8))
