@@ -60,7 +60,7 @@ def press(dialog, button=None):
 
 
 def dispose_of(form):
-    """Qt deletes a closed form only once this script ends, and it must not outlive its provider."""
+    """Qt would keep it until this script ends, and a designer that outlives its layout crashes."""
     form.close()
     form.deleteLater()
     QgsApplication.sendPostedEvents(form, QEvent.Type.DeferredDelete)
@@ -145,7 +145,7 @@ def print_and_plan(dialog):
     shoot(designer.window(), "designer")
     page = QgsLayoutExporter(designer.layout()).renderPageToImage(0, QSize(), 100)
     assert page.save(str(FOLDER / "qgis-page.png"))
-    designer.close()
+    dispose_of(designer.window())
     press(dialog, dialog.outcome.sites)
     assert dialog.outcome.current.layer("SITES").featureCount() == 10
     shoot(dialog, "sites")
