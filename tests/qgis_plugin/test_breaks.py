@@ -31,7 +31,19 @@ def test_no_class_takes_the_map_and_none_is_empty(name):
 
 def test_even_values_get_even_steps_and_skewed_ones_a_ladder():
     assert round_breaks(SHAPES["even"].tolist()) == [30, 35, 40, 45, 50, 55, 60, 65, 70]
-    assert round_breaks(SHAPES["assays"].tolist()) == [50, 70, 100, 150, 200, 300, 500, 700, 1000, 1500, 2000]
+    assert round_breaks(SHAPES["assays"].tolist()) == [
+        50,
+        70,
+        100,
+        150,
+        200,
+        300,
+        500,
+        700,
+        1000,
+        1500,
+        2000,
+    ]
 
 
 def test_a_map_with_little_or_nothing_on_it():

@@ -60,7 +60,7 @@ def check_a_typo_is_found_left_out_and_mapped_again(folder):
     dialog.map.cell.setText("50")
     press(dialog, dialog.make)
     page, first = dialog.outcome, dialog.outcome.current
-    assert page.isVisible() and first.level != "good"
+    assert page.isVisible() and first.level != "good", dialog.messages.toPlainText()
     has(page.headline.text(), first.headline)
     has(first.layer("PREDICTION").metadata().abstract(), first.headline)
     has(page.findings.toPlainText(), "surroundings")

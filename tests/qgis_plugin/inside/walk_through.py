@@ -233,7 +233,9 @@ def walk():
     wait_until(lambda: project.mapLayersByName("dose prediction (4)"))
     shoot(form, "form-log")
     shoot(window, "form-result")
-    assert project.mapLayersByName("dose variance (4)")[0].renderer().type() == "singlebandpseudocolor"
+    assert (
+        project.mapLayersByName("dose variance (4)")[0].renderer().type() == "singlebandpseudocolor"
+    )
     assert project.mapLayersByName("dose contours (4)")[0].labelsEnabled()
     assert "Verdict on dose" in form.findChild(QTextEdit, "txtLog").toPlainText()
     dispose_of(form)
