@@ -36,6 +36,10 @@ class _BareModel(models.StructModel):
         super().__init__(manager, kind, [("data", types.CPointer(kind.dtype)), *sides])
 
 
+def _members(kind: Any) -> list[Any]:
+    return list(kind)
+
+
 def _stripped(kind: Any) -> Any:
     if isinstance(kind, types.Array):
         if kind.layout != "C":
@@ -43,7 +47,7 @@ def _stripped(kind: Any) -> Any:
         return BareType(kind.dtype, kind.ndim)
     if isinstance(kind, types.BaseTuple):
         named = getattr(kind, "instance_class", None)
-        return types.BaseTuple.from_types([_stripped(each) for each in kind], named)
+        return types.BaseTuple.from_types([_stripped(each) for each in _members(kind)], named)
     return kind
 
 
@@ -60,7 +64,7 @@ def _strip(context: Any, builder: Any, kind: Any, value: Any) -> Any:
         sides = cgutils.unpack_tuple(builder, model.get(builder, value, "shape"), kind.ndim)
         parts = [model.get(builder, value, "data"), *sides]
     elif isinstance(kind, types.BaseTuple):
-        members = zip(kind, cgutils.unpack_tuple(builder, value, len(kind)), strict=True)
+        members = zip(_members(kind), cgutils.unpack_tuple(builder, value), strict=True)
         parts = [_strip(context, builder, *member) for member in members]
     else:
         return value

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import atexit
 import os
-import subprocess
+import subprocess  # nosec B404
 import sys
 from functools import cache
 from pathlib import Path
@@ -37,7 +37,8 @@ def compile_ahead() -> None:
     if not _cache_is_empty() or not Path(sys.executable).name.lower().startswith("python"):
         return
     try:
-        process = subprocess.Popen(
+        # This same Python, on a fixed script.
+        process = subprocess.Popen(  # nosec B603
             [
                 sys.executable,
                 "-c",

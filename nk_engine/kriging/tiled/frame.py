@@ -72,5 +72,5 @@ def _metric(covariance: Covariance, dimension: int, axes: int) -> Floats:
     # One structure may vary fastest down the holes and another across them, so all have a say.
     slopes = covariance.scalings(dimension) * (covariance.sills / covariance.sill)[:, None, None]
     # Lower triangular, so that an upright hole stays parallel to the third axis.
-    triangle = np.linalg.qr(np.vstack(list(slopes))[:, ::-1], mode="r")[::-1, ::-1]
+    triangle = np.flip(np.linalg.qr(np.vstack(list(slopes))[:, ::-1], mode="r"))
     return triangle * np.sign(np.diag(triangle))[:, None]

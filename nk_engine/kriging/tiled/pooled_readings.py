@@ -47,7 +47,7 @@ def pool_survey(
     site_of = number_sites(observations.coords).astype(np.int32)
     # `rows` lists the sites in an order that does not depend on that of the readings.
     if site_of.max() + 1 < len(sites):
-        sites = merge_sites(sites, sites.error_variance, site_of)
+        sites = merge_sites(sites, sites.error_variance, site_of.astype(np.int64))
         rows = np.arange(len(sites), dtype=np.int32)
     else:
         rows = _inverse(site_of)

@@ -41,7 +41,9 @@ class Strata:
         reach = (0.5 * (upper - lower)[:, None] * np.abs(turn)).sum(axis=2)
         table = np.tile(np.array(Effort(count, WIDTH, 1, 0.0, 0.0)), (len(lower), 1))
         more = find_neighbourhoods(self.points, centre - reach, centre + reach, table, singly=False)
-        return _joined(nearby, more._replace(members=self.points.order[more.members]))
+        return _joined(
+            nearby, more._replace(members=self.points.order[more.members].astype(np.int64))
+        )
 
 
 def find_strata(survey: PooledSurvey, covariance: Covariance) -> list[Strata]:

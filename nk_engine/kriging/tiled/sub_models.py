@@ -6,7 +6,7 @@ The compiled functions here take bare arrays.
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -42,7 +42,7 @@ from nk_engine.kriging.tiled.tile_system import (
     whitened_covariances,
 )
 
-_LANES = np.int64(WIDTH)
+_LANES: Any = np.int64(WIDTH)
 
 
 class Choice(NamedTuple):

@@ -6,7 +6,7 @@ The compiled functions here take bare arrays.
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -27,7 +27,7 @@ from nk_engine.covariance.matrices import fill_lanes
 # A sub-model that the others predict to this fraction of its variance carries only rounding.
 REDUNDANT = 2e-13
 # Typed, since Numba compiles a second copy of a function that is passed a literal number.
-ZERO = np.int64(0)
+ZERO: Any = np.int64(0)
 
 
 class Sites(NamedTuple):

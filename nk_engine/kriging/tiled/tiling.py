@@ -64,8 +64,8 @@ class Tiling:
     def smooth(self, coords: Floats, columns: Floats) -> Floats:
         """``[w'columns, variance explained]`` at (q, d) `coords`, or means over (q, s, d)."""
         support = 1 if coords.ndim == 2 else coords.shape[1]
-        targets = np.require(coords.reshape(-1, coords.shape[-1]), np.float64, "CW")
-        columns = np.require(columns, np.float64, "CW")
+        targets = np.require(coords.reshape(-1, coords.shape[-1]), np.float64, ["C", "W"])
+        columns = np.require(columns, np.float64, ["C", "W"])
         out = np.zeros((len(coords), columns.shape[1] + 1))
         for run in self.runs(coords if coords.ndim == 2 else coords.mean(axis=1)):
             apply_tiles(self.solved(run.tiles), self._sites, columns, run, targets, support, out)
@@ -73,7 +73,7 @@ class Tiling:
 
     def jointly(self, coords: Floats, columns: Floats) -> tuple[Floats, Floats]:
         """For groups of (b, s, d) `coords`: ``w'columns``, and minus the covariance explained."""
-        coords = np.require(coords, np.float64, "CW")
+        coords = np.require(coords, np.float64, ["C", "W"])
         count, size = coords.shape[:2]
         smoothed, change = np.zeros((count, size, columns.shape[1])), np.zeros((count, size, size))
         for run in self.runs(coords.mean(axis=1)):

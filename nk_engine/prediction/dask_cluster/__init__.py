@@ -71,14 +71,3 @@ def sharing(runtime: Runtime) -> Iterator[Connection | None]:
             if not _USERS[key]:
                 del _USERS[key]
                 _OPEN.pop(key).close()
-
-
-# Until `evaluation` calls `cores`.
-@contextmanager
-def connected(scheduler: Any) -> Iterator[Any]:
-    with sharing(Runtime(scheduler=scheduler)) as connection:
-        yield connection._client  # type: ignore[union-attr]
-
-
-def remote_predict(client: Any, predictor: Any) -> Any:
-    return predictor.predict

@@ -1,10 +1,12 @@
 """The client's side of a cluster: handing out items, and answering what the workers ask."""
 
+# Pickles pass only between a client and its own cluster, which Dask already trusts with code.
+
 from __future__ import annotations
 
 import asyncio
 import itertools
-import pickle
+import pickle  # nosec B403
 import threading
 import time
 import uuid
@@ -101,7 +103,7 @@ class Connection:
                     )
                 top_up()
                 result, echoes = reply
-                self._packer.replay(pickle.loads(echoes))
+                self._packer.replay(pickle.loads(echoes))  # nosec B301
                 yield result
         except (KilledWorker, CancelledError, OSError) as error:
             raise InputError(
@@ -149,7 +151,7 @@ class Connection:
             questions = Queue(self._name, client=self._client)
             while not self._closed.is_set():
                 with suppress(*_TIMEOUTS):
-                    reply_to, number, xy = pickle.loads(questions.get(timeout=0.2))
+                    reply_to, number, xy = pickle.loads(questions.get(timeout=0.2))  # nosec B301
                     try:
                         answer = self._packer.at_home[number].sample(xy)
                     except Exception as error:  # Raised on the worker, and so in `map`.

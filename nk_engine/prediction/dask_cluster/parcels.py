@@ -1,9 +1,11 @@
 """A function with all that it refers to, packed for the workers."""
 
+# Pickles pass only between a client and its own cluster, which Dask already trusts with code.
+
 from __future__ import annotations
 
 import io
-import pickle
+import pickle  # nosec B403
 import uuid
 import weakref
 from collections.abc import Callable

@@ -1,9 +1,11 @@
 """The worker's side of a cluster: opening parcels, and running their function on an item."""
 
+# Pickles pass only between a client and its own cluster, which Dask already trusts with code.
+
 from __future__ import annotations
 
 import io
-import pickle
+import pickle  # nosec B403
 import threading
 import uuid
 from collections.abc import Hashable
@@ -32,7 +34,7 @@ def run_item(manifest: bytes, item: bytes, *chunks: bytes) -> tuple[Any, bytes]:
     """The result, and what was added to the stand-ins for the client's notes and tallies."""
     rest = list(chunks)
     with _LOCK:
-        wanted = dict(pickle.loads(manifest))
+        wanted = dict(pickle.loads(manifest))  # nosec B301
         if not wanted.keys() <= _OPENED.keys():
             _drop_released(wanted)
         for token, keys in wanted.items():
@@ -43,7 +45,7 @@ def run_item(manifest: bytes, item: bytes, *chunks: bytes) -> tuple[Any, bytes]:
         work = _OPENED[token].work
     _TASK.echoes = []
     with one_blas_thread():
-        return work(pickle.loads(item)), pickle.dumps(_TASK.echoes)
+        return work(pickle.loads(item)), pickle.dumps(_TASK.echoes)  # nosec B301
 
 
 def forget(tokens: list[str]) -> None:
@@ -94,7 +96,7 @@ class _RemoteRaster(NamedTuple):
         client, name = get_client(), f"nkrige-{uuid.uuid4().hex}"
         answers = Queue(name, client=client)
         Queue(self.queue, client=client).put(pickle.dumps((name, self.number, xy)))
-        answer = pickle.loads(answers.get(timeout=_ANSWER_SECONDS))
+        answer = pickle.loads(answers.get(timeout=_ANSWER_SECONDS))  # nosec B301
         answers.close()
         if isinstance(answer, Exception):
             raise answer
