@@ -27,5 +27,5 @@ def test_waves_have_the_variogram_along_every_axis(kernel, dimension):
 
 
 def test_the_spherical_kernel_is_refused_beyond_three_axes():
-    with pytest.raises(InputError, match=r"--kernel spherical .* at most 3"):
+    with pytest.raises(InputError, match=r"spherical.* at most 3"):
         Spectrum(Covariance((Structure("spherical", 1.0, 1.0),)), 4, 0.1, 1.0)
