@@ -25,7 +25,7 @@ from nk_engine.fitting.fit_result import Fit
 from nk_engine.fitting.held_parts import given_covariance
 from nk_engine.fitting.ordering import Mapper
 from nk_engine.fitting.scaled_readings import Survey
-from nk_engine.fitting.search.candidates import Search
+from nk_engine.fitting.search.candidates import ANY_ANISOTROPY, Search
 from nk_engine.fitting.search.optimise import maximise
 from nk_engine.fitting.stages import with_few_trend_columns
 from nk_engine.kriging.observations import Observations
@@ -176,7 +176,7 @@ def _drawn_by_quick_fits(
         likelihood = levelled.conditional(search_sets, mapper)
         if turn in _SEARCH_ROUNDS:
             # Unlevelled lines look like a grain along them, so none is allowed at first.
-            allowed = ("none", "shared") if turn else ("none",)
+            allowed = ANY_ANISOTROPY[: 2 if turn else 1]
             best = Search(levelled, likelihood, held, allowed, lambda: None).best()
         else:
             best = maximise(likelihood, best.family, best.covariance, 0.05) or best
