@@ -6,9 +6,14 @@ import shutil
 import tempfile
 from html import escape
 from pathlib import Path
-from typing import Any
+from typing import Any, Callable
 
-from qgis.core import QgsProcessingAlgorithm, QgsProcessingException, QgsProcessingUtils
+from qgis.core import (
+    QgsProcessingAlgorithm,
+    QgsProcessingContext,
+    QgsProcessingException,
+    QgsProcessingUtils,
+)
 from qgis.PyQt.QtGui import QIcon
 
 from .. import project_state
@@ -66,9 +71,13 @@ class Described(QgsProcessingAlgorithm):
 class EngineAlgorithm(Described):
     """Runs the engine's command of the same name."""
 
+    loads_everything = False
+
     def __init__(self) -> None:
         super().__init__()
-        self.products: list[Product] = []  # The results to style if they are loaded, topmost first.
+        # What describes the results to style, topmost first. It opens them, and so is called on
+        # the main thread: in a worker, PyQt can take a new data provider for one just deleted.
+        self.styling: list[Callable[[], list[Product]]] = []
 
     def compute(self, run: Run, parameters: Any, context: Any) -> dict[str, Any]:
         raise NotImplementedError
@@ -108,6 +117,12 @@ class EngineAlgorithm(Described):
         return outputs
 
     def postProcessAlgorithm(self, context: Any, feedback: Any) -> dict[str, Any]:
+        loaded = self.loads_everything or context.layersToLoadOnCompletion()
+        products = [each for describe in self.styling for each in describe()] if loaded else []
+        for product in products if self.loads_everything else ():
+            details = QgsProcessingContext.LayerDetails(product.name, context.project())
+            context.addLayerToLoadOnCompletion(product.path, details)
+        self.styling = []  # This lets go of the input layers.
         if self._project != project_state.serial() and context.layersToLoadOnCompletion():
             message = tr(
                 "The project was closed during the run, so the results were not added to the one "
@@ -117,13 +132,13 @@ class EngineAlgorithm(Described):
                 message.format(paths=", ".join(context.layersToLoadOnCompletion()))
             )
             context.setLayersToLoadOnCompletion({})
-        for order, product in enumerate(self.products):
+        for order, product in enumerate(products):
             if context.willLoadLayerOnCompletion(product.path):
                 details = context.layerToLoadOnCompletionDetails(product.path)
                 details.name, details.forceName = product.name, True
                 details.setPostProcessor(Styler(product, order))
                 if hasattr(details, "layerSortKey"):  # QGIS 3.32 and later.
-                    details.layerSortKey = len(self.products) - order
+                    details.layerSortKey = len(products) - order
         return {}
 
     def destination(self, option: Option, parameters: Any, context: Any, needed: bool) -> str:

@@ -5,11 +5,11 @@ from __future__ import annotations
 import itertools
 import json
 import re
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from qgis.core import (
-    QgsProcessingContext,
     QgsProcessingOutputMultipleLayers,
     QgsProcessingOutputNumber,
     QgsProcessingOutputString,
@@ -93,13 +93,13 @@ class Grid(EngineAlgorithm):
         paths, suspects = _publish(run, files, outcome, even_no_suspects=True)
         level, words = _tell_verdict(run, outcome)
         number = free_number(outcome.value, self.layer_names)
-        if any(map(context.willLoadLayerOnCompletion, paths.values())):
-            self.products = map_products(outcome.value, paths, choices, number, words)
+        self.styling = [partial(map_products, outcome.value, paths, choices, number, words)]
         return {**paths, "VERDICT": level, "FINDINGS": words, "SUSPECTS": suspects}
 
 
 class Grids(EngineAlgorithm):
     command = "grids"
+    loads_everything = True
     title = tr("Kriging maps of several values")
     purpose = tr(
         "Maps several values from one reading of the points. Each gets its own model, verdict and "
@@ -134,9 +134,6 @@ class Grids(EngineAlgorithm):
         if not any(each.files for each in outcomes):
             raise Problem("\n".join(map(_failure, outcomes)))
         summary = [self._deliver(run, each, *claims[each.value]) for each in outcomes]
-        for product in self.products:
-            details = QgsProcessingContext.LayerDetails(product.name, context.project())
-            context.addLayerToLoadOnCompletion(product.path, details)
         made = [each for each in summary if not each["error"]]
         return {
             "FOLDER": str(folder),
@@ -154,7 +151,7 @@ class Grids(EngineAlgorithm):
             return entry
         paths, suspects = _publish(run, files, outcome, even_no_suspects=False)
         _, words = _tell_verdict(run, outcome)
-        self.products += map_products(outcome.value, paths, run.choices, number, words)
+        self.styling.append(partial(map_products, outcome.value, paths, run.choices, number, words))
         return {**entry, **_verdict(outcome), "suspects": suspects, "files": paths}
 
 

@@ -42,9 +42,8 @@ class Simulate(EngineAlgorithm):
         files.claim(REALIZATION_MAPS, path)
         run.execute("simulate", ["--output=results"])
         outputs = files.publish({"REALIZATIONS": run.folder / "results" / "realizations.tif"})
-        if context.willLoadLayerOnCompletion(path):
-            name = tr("{value} realizations (a band each, {count} in all)")
-            name = name.format(value=value, count=run.choices["REALIZATION_COUNT"])
-            name, look = free_name(name, self.layer_names), look_of(path, VIRIDIS)
-            self.products = [Product("REALIZATIONS", value, path, name, True, look)]
+        name = tr("{value} realizations (a band each, {count} in all)")
+        name = name.format(value=value, count=run.choices["REALIZATION_COUNT"])
+        product = Product("REALIZATIONS", value, path, free_name(name, self.layer_names), True)
+        self.styling = [lambda: [product._replace(look=look_of(path, VIRIDIS))]]
         return outputs

@@ -52,5 +52,5 @@ class Suggest(EngineAlgorithm):
         if waypoints:
             write_waypoints(made["SITES"], made["GPX"], context.transformContext())
         name = free_name(tr("{value} next sites").format(value=value), self.layer_names)
-        self.products = [Product("SITES", value, path, name, True)]
+        self.styling = [lambda: [Product("SITES", value, path, name, True)]]
         return files.publish(made)

@@ -8,9 +8,9 @@ from typing import Iterator, Sequence
 
 MOST_BREAKS = 12
 _CLIPPED = 0.01
-# No class should take more of the map. Even steps are the easiest to read, and get more leeway
-# if the values are not lopsided.
-_FAIR_SHARE, _EVEN_SHARE = 0.3, 0.45
+# No class should take more of the map. Even steps are the easiest to read, and get more leeway,
+# but less for lopsided values, whose bulk they would crowd into the first few colours.
+_FAIR_SHARE, _EVEN_SHARE, _LOPSIDED_SHARE = 0.3, 0.45, 0.2
 _LADDERS = ((1, 1.5, 2, 3, 4, 5, 7), (1, 1.5, 2, 3, 5, 7), (1, 2, 3, 5), (1, 2, 5), (1, 3), (1,))
 
 
@@ -26,7 +26,7 @@ def round_breaks(values: Sequence[float]) -> list[float]:
     tried: list[tuple[float, list[float]]] = []
     for breaks in _candidates(values, low, high):
         share = _largest_share(values, breaks)
-        if share <= (_FAIR_SHARE if tried or lopsided else _EVEN_SHARE):
+        if share <= (_FAIR_SHARE if tried else _LOPSIDED_SHARE if lopsided else _EVEN_SHARE):
             return breaks
         tried.append((share, breaks))
     return min(tried)[1]

@@ -59,7 +59,7 @@ def free_number(value: str, taken: set[str]) -> int:
 def map_products(
     value: str, paths: dict[str, str], choices: Any, number: int, verdict: str
 ) -> list[Product]:
-    """`paths` holds the published files by role. This reads them, so it is not for the GUI."""
+    """`paths` holds the published files by role."""
     products, deep = [], any(name in choices for name in _VERTICAL)
     for role in (each for each in _NAMES if each in paths):
         levels = _levels(role, paths, value) if deep else ()

@@ -37,7 +37,7 @@ class Look(NamedTuple):
 
 
 def look_of(path: str, ramp: str, bands: Sequence[int] = (1,)) -> Look:
-    """One set of classes for all of `bands`. It reads the file, so it is not for the GUI thread."""
+    """One set of classes for all of `bands`."""
     layer = QgsRasterLayer(path, "", "gdal")
     first = max(int(_SAMPLED_SIDE / math.sqrt(len(bands))), 30)
     for side in (first, 4 * first):  # A narrow mask can slip through few samples.

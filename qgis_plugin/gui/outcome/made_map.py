@@ -70,7 +70,7 @@ class MadeMap:
 
     def show(self, raster: Any) -> None:
         """Tick this map and its `raster` in the layer tree, in place of the points' other maps."""
-        root, group = QgsProject.instance().layerTreeRoot(), self._group()
+        group = self._group()
         if group is None:
             return
         for other in group.parent().children():
