@@ -19,7 +19,7 @@ from nk_engine.covariance.structures import Covariance, Structure
 Layout = tuple[np.ndarray, np.ndarray]
 
 
-def lines(random, count=24, ties=3, each=70):
+def lines(random: np.random.Generator, count: int = 24, ties: int = 3, each: int = 70) -> Layout:
     across = np.r_[np.linspace(0, 100, count), np.linspace(10, 90, ties)]
     batch = np.repeat(np.arange(count + ties), each)
     xy = np.column_stack([np.tile(np.linspace(0, 100, each), count + ties), across[batch]])
@@ -27,11 +27,11 @@ def lines(random, count=24, ties=3, each=70):
     return xy + random.normal(0, 0.15, xy.shape), batch
 
 
-def mixed(random, points, count):
+def mixed(random: np.random.Generator, points: int, count: int) -> Layout:
     return random.uniform(0, 100, (points, 2)), random.permutation(points) % count
 
 
-def sheets(random):
+def sheets(random: np.random.Generator) -> Layout:
     xy = random.uniform(0, 100, (900, 2))
     return xy, (xy // 25).astype(int) @ [1, 4]
 
@@ -49,7 +49,9 @@ FIELDS = {
 }
 
 
-def trial(layout, model: Covariance, sd: float, seed: int) -> dict[str, float]:
+def trial(
+    layout: Callable[[np.random.Generator], Layout], model: Covariance, sd: float, seed: int
+) -> dict[str, float]:
     random = np.random.default_rng(seed)
     xy, batch = layout(random)
     count, targets = len(xy), random.uniform(0, 100, (400, 2))
@@ -66,9 +68,9 @@ def trial(layout, model: Covariance, sd: float, seed: int) -> dict[str, float]:
 
     table = pd.DataFrame({"x": xy[:, 0], "y": xy[:, 1], "value": values, "batch": batch})
 
-    def fitted(method: str, **columns: str) -> NestedKriging:
+    def fitted(method: str, batch: str | None = None) -> NestedKriging:
         model = NestedKriging(method=method, progress=False, threads=1)
-        return model.fit(table, "value", crs="none", **columns)
+        return model.fit(table, "value", crs="none", batch=batch)
 
     levelled = fitted("tiled", batch="batch")
     mapped = levelled.predict(targets)

@@ -66,7 +66,7 @@ def stop_while_writing(survey, out, number):
 
 def rasters_in_progress(out):
     try:
-        return len(list(out.glob(".*/new/*.tif")))
+        return len(list(out.glob(".*/new/**/*.tif")))
     except FileNotFoundError:  # the trial folder of the first check comes and goes
         return 0
 

@@ -15,7 +15,7 @@ from nk_engine.messages import Notes
 from nk_engine.options.variogram import Variogram
 
 POINTS, FIELDS = 300, 8
-CASES = {
+CASES: dict[str, tuple[str, dict]] = {
     "exponential, nothing held": ("exponential", {}),
     "exponential, held Gaussian with range 60": (
         "exponential",
@@ -42,7 +42,7 @@ def trial(kernel: str, held: dict, seed: int) -> list[float]:
         mean, variance = FullPredictor(shown, model).predict(hidden.coords, hidden.design)
         squares = (mean - hidden.values) ** 2
         figures += [squares.mean(), np.mean(squares < 1.96**2 * (variance + model.nugget))]
-    return figures
+    return [float(each) for each in figures]
 
 
 if __name__ == "__main__":

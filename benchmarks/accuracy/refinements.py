@@ -6,8 +6,10 @@ python -m benchmarks.accuracy.refinements DATA_FOLDER WORK_FOLDER
 from __future__ import annotations
 
 import sys
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -31,7 +33,7 @@ from nk_engine.messages import Notes
 from nk_engine.options.variogram import Variogram
 
 
-def mixed(models: list[Covariance], weights) -> Covariance:
+def mixed(models: list[Covariance], weights: Iterable[float]) -> Covariance:
     pairs = list(zip(models, weights, strict=True))
     structures = tuple(replace(s, sill=s.sill * w) for each, w in pairs for s in each.structures)
     return Covariance(structures, sum(each.nugget * w for each, w in pairs))
@@ -92,7 +94,7 @@ class Designs:
         others = tree.query(tree.data, 17)[1][:, 1:]
         distance, near = tree.query(self.targets @ metric.T, min(40, len(coords)))
 
-        def krige(places, window, a, b):
+        def krige(places: np.ndarray, window: np.ndarray, a: Any, b: Any) -> Any:
             size = np.hypot(a, b) + 1e-12
             cosh, sinh = np.cosh(size / 2), np.sinh(size / 2) / size
             stretch = np.array([[cosh + sinh * a, sinh * b], [sinh * b, cosh - sinh * a]]).T

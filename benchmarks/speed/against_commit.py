@@ -32,7 +32,7 @@ class Tree(NamedTuple):
     data: Path
 
     def run(self, command: list[object], **environment: str) -> Cost:
-        return timed(command, cwd=self.source, PYTHONPATH=str(self.source), **environment)
+        return timed(command, 1, self.source, PYTHONPATH=str(self.source), **environment)
 
 
 def meuse(tree: Tree) -> Cost:

@@ -148,7 +148,7 @@ def survive_a_kill(job: Job, folder: Path, address: str, worker: Any) -> None:
             raise SystemExit(f"The run failed: {line!r}")
         with rasterio.open(folder / job.name / "prediction.tif") as raster:
             maps.append(raster.read())
-    print("The map is the same as from threads:", np.array_equal(*maps, equal_nan=True))
+    print("The map is the same as from threads:", np.array_equal(maps[0], maps[1], equal_nan=True))
 
 
 def main() -> None:

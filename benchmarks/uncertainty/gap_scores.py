@@ -65,12 +65,12 @@ def main(data: str, *names: str) -> None:
     for name in names or CASES:
         train, test = CASES[name](Path(data))
         test = test.sample(min(len(test), _MOST_HIDDEN), random_state=0)
-        columns = {"crs": "none", "z": "z" if "z" in train else None}
-        local = NestedKriging(progress=False, threads=1).fit(train, "value", **columns)
+        z = "z" if "z" in train else None
+        local = NestedKriging(progress=False, threads=1).fit(train, "value", crs="none", z=z)
         with tempfile.TemporaryDirectory() as folder:
             saved = local.save(Path(folder, "model.json"))
             uniform = NestedKriging(model=saved, uncertainty="uniform", progress=False, threads=1)
-            uniform.fit(train, "value", **columns)
+            uniform.fit(train, "value", crs="none", z=z)
         for label, model in (("local", local), ("uniform", uniform)):
             figures = (f"{key} {each:.4g}" for key, each in scored(model, train, test).items())
             print(f"{name:9}{label:9}", *figures, flush=True)

@@ -163,9 +163,8 @@ def _add_overviews(path: Path, grid: Grid, create: Callable[[Path, Grid], Any]) 
         half, overview = replace(grid.coarsened(2), crs=None), path.with_name(f"{path.name}.ovr")
         across, down = grid.width / half.width, grid.height / half.height
         with rasterio.open(path) as source:
-            source.overviews(
-                1
-            )  # GDAL looks for them once, and must not find the one in the making.
+            # GDAL looks for them once, and must not find the one in the making.
+            source.overviews(1)
             with create(overview, half) as target:
                 for band, block in itertools.product(source.indexes, half.blocks(2 * _TILE)):
                     (top, bottom), (left, right) = block.window

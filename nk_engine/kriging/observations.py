@@ -71,8 +71,11 @@ class Weights(NamedTuple):
 class Predictor(Protocol):
     """What every Kriging method offers. Safe to call from several threads at once."""
 
-    observations: Observations
     covariance: Covariance
+
+    @property
+    def observations(self) -> Observations:
+        """The readings that the weights fall on."""
 
     def predict(self, coords: Floats, design: Floats) -> Prediction:
         """The noise-free value, trend included, at (q, d) `coords` with (q, p) `design`."""

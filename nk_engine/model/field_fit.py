@@ -212,7 +212,7 @@ def _reconciled(observations: Observations, covariance: Covariance, notes: Notes
                 f"{copies:,} rows repeat another's place and value exactly, and each counts as a "
                 "fresh reading. If they are copies, remove them: they make the map too sure."
             )
-            repeats -= copies
+            repeats -= int(copies)
     if merged:
         notes.warn(
             f"{merged:,} readings with no error and no nugget lie at, or next to, the place of "

@@ -45,11 +45,21 @@ class _InDomain(NamedTuple):
     number: int
 
     def kept(self, grid: Grid, block: Block) -> Booleans:
-        kept, domain = self.whole.kept(block), self.field.survey.domain
-        if domain is not None and kept.any():
-            to_survey = reprojection(grid.crs, self.field.survey.space.crs)
-            kept[kept] = domain.sample(to_survey(grid.centres(block)[kept])) == self.number
+        kept = self.whole.kept(block)
+        if kept.any():
+            kept[kept] = self._in_domain(grid.centres(block)[kept])
         return kept
+
+    def holds(self, xy: Floats) -> Booleans:
+        mask = self.whole.mask
+        return self._in_domain(xy) & (True if mask is None else mask.holds(xy))
+
+    def _in_domain(self, xy: Floats) -> Booleans:
+        survey = self.field.survey
+        if survey.domain is None:
+            return np.ones(len(xy), dtype=bool)
+        to_survey = reprojection(self.whole.crs, survey.space.crs)
+        return survey.domain.sample(to_survey(xy)) == self.number
 
 
 def realization_blocks(

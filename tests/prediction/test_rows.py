@@ -91,6 +91,7 @@ def test_log_transform_returns_the_data_unit_and_carries_errors():
         .fit(points, "z", error="e")
         .predict(PLACES, sd=True, quantiles=0.9, exceed=[2.0, -1.0])
     )
+    m += 0.1 / 2  # The ground's mean is that of new readings, so the nugget counts in it.
     np.testing.assert_allclose(found.prediction, np.exp(m + v / 2))
     np.testing.assert_allclose(found.variance, np.exp(2 * m + v) * np.expm1(v))
     np.testing.assert_allclose(found.sd**2, found.variance)

@@ -128,7 +128,12 @@ def _path(x: Floats, y: Floats) -> str:
 def _dots(dots: Dots, x: Floats, y: Floats, bar: Axis | None) -> str:
     shown = np.isfinite(x + y)
     one_colour = isinstance(dots.colour, str)
-    if one_colour and np.isscalar(dots.size) and dots.opacity == 1.0 and dots.marker == "o":
+    if (
+        one_colour
+        and isinstance(dots.size, int | float)
+        and dots.opacity == 1.0
+        and dots.marker == "o"
+    ):
         # Thousands of plain dots are one path of round-ended strokes with no length.
         path = "".join(map("M{:.1f} {:.1f}h0".format, x[shown].tolist(), y[shown].tolist()))
         return _stroke(path, dots.colour, float(dots.size), 'stroke-linecap="round"')
