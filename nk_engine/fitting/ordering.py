@@ -25,6 +25,8 @@ _FLATTENED = 0.05
 # Settles which side of a square is the longest.
 _UNEVEN = 1.0 + 1e-4 * np.arange(6)
 
+_HASHED_AT_ONCE = 2**16
+
 
 def scramble(numbers: Integers) -> Floats:
     """A fixed, random-looking number in [0, 1) for each integer."""
@@ -110,8 +112,11 @@ def sample_ranks(count: int, size: int, taper: float = 1.0) -> Integers:
 
 def untied(coords: Floats) -> Floats:
     """Positions moved by a hair, so that rounding never picks among equally near points."""
-    shake = scramble(np.arange(coords.size)).reshape(coords.shape)
-    return coords + shake * (1e-8 * (box_sides(coords).max() or 1.0))
+    moved, hair = coords.flatten(), 1e-8 * (box_sides(coords).max() or 1.0)
+    for start in range(0, len(moved), _HASHED_AT_ONCE):
+        some = moved[start : start + _HASHED_AT_ONCE]
+        some += scramble(np.arange(start, start + len(some))) * hair
+    return moved.reshape(coords.shape)
 
 
 def conditioning_sets(
@@ -201,10 +206,22 @@ def fixed_sample(observations: Observations, size: int) -> Integers:
     """`size` rows as if at random, chosen by their contents. Cheaper than sorting a survey."""
     if len(observations) <= size:
         return np.arange(len(observations))
-    keys = np.zeros(len(observations), dtype=np.int64)
-    for column in (*observations.coords.T, observations.values):
+    rows, chance, limit = np.zeros(0, dtype=np.int64), np.zeros(0), (size + 64) / len(observations)
+    while len(rows) < size:
+        limit *= 1.25
+        starts = range(0, len(observations), _HASHED_AT_ONCE)
+        found = [_luckiest(observations, start, limit) for start in starts]
+        rows, chance = map(np.concatenate, zip(*found, strict=True))
+    return rows[np.argsort(chance)[:size]]
+
+
+def _luckiest(observations: Observations, start: int, limit: float) -> tuple[Integers, Floats]:
+    """Those of the rows from `start` whose hash is under `limit`, and their hashes."""
+    some = observations.take(slice(start, start + _HASHED_AT_ONCE))
+    keys = np.zeros(len(some), dtype=np.int64)
+    for column in (*some.coords.T, some.values):
         keys = keys * 1_000_003 + (column + 0.0).view(np.int64)
         keys ^= keys >> 31
     chance = scramble(keys)
-    rows = np.argpartition(chance, size)[:size]
-    return rows[np.argsort(chance[rows])]
+    rows = np.flatnonzero(chance < limit)
+    return start + rows, chance[rows]

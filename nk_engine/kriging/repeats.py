@@ -9,6 +9,9 @@ from nk_engine.covariance.kernels import KERNELS
 from nk_engine.covariance.structures import Covariance, Structure
 from nk_engine.kriging.observations import Observations
 
+# So many at a time stay in the processor's cache.
+_ROWS = 2**16
+
 
 def noise_floor(covariance: Covariance) -> float:
     """The least noise variance given to a reading, so that rounding cannot break a factor."""
@@ -32,27 +35,34 @@ def clean_variance(variance: Floats, covariance: Covariance) -> Floats:
 
 def number_sites(coords: Floats) -> Integers:
     """Each row's place, numbered from 0 in an order that does not depend on the rows'."""
-    order = np.argsort(coords[:, 0])
-    first_axis = coords[order, 0]
+    first_axis = np.ascontiguousarray(coords[:, 0], dtype=np.float64)
+    order = np.argsort(first_axis)
+    first_axis = first_axis[order]
     same = first_axis[1:] == first_axis[:-1]
     # Sorting on every axis is several times slower, and only tied rows need it.
     tied = np.flatnonzero(np.append(same, False) | np.append(False, same))
     order[tied] = order[tied][np.lexsort(coords[order[tied]].T[::-1])]
+    pairs = np.flatnonzero(same)
     for axis in range(1, coords.shape[1]):
-        same &= np.diff(coords[order, axis]) == 0.0
-    site = np.empty(len(coords), dtype=np.int64)
-    site[order] = np.append(0, np.cumsum(~same))
+        same[pairs] &= coords[order[pairs], axis] == coords[order[pairs + 1], axis]
+    # The sorted axis is no longer needed, and its memory takes the running count.
+    numbers, site = first_axis.view(np.int64), np.empty(len(coords), dtype=np.int64)
+    numbers[:1], numbers[1:] = 0, ~same
+    site[order] = np.cumsum(numbers, out=numbers)
     return site
 
 
 def count_repeats(coords: Floats) -> int:
     """The rows that share an earlier row's place. Hashes sort far faster than rows do."""
     hashes = np.zeros(len(coords), dtype=np.uint64)
-    for axis in coords.T:
-        hashes ^= (axis + 0.0).view(np.uint64)
-        hashes *= np.uint64(0x9E3779B97F4A7C15)
-        hashes ^= hashes >> np.uint64(29)
-    return int(np.count_nonzero(np.diff(np.sort(hashes)) == 0))
+    for start in range(0, len(coords), _ROWS):
+        some = hashes[start : start + _ROWS]
+        for axis in coords[start : start + _ROWS].T:
+            some ^= (axis + 0.0).view(np.uint64)
+            some *= np.uint64(0x9E3779B97F4A7C15)
+            some ^= some >> np.uint64(29)
+    hashes.sort()
+    return int(np.count_nonzero(hashes[1:] == hashes[:-1]))
 
 
 def merge_sites(observations: Observations, noise: Floats, site: Integers) -> Observations:

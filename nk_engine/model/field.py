@@ -7,7 +7,7 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,9 +22,6 @@ from nk_engine.model.survey import Survey
 from nk_engine.options.model_settings import ModelSettings, Runtime
 from nk_engine.parallel import blas_for_factoring, one_blas_thread
 from nk_engine.transforms.base import Transform
-
-if TYPE_CHECKING:
-    pass
 
 
 class Batched(NamedTuple):

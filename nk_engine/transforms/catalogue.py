@@ -37,6 +37,9 @@ class Identity(Transform):
     def slope(self, values: Floats) -> Floats:
         return np.ones_like(values)
 
+    def error_variance(self, values: Floats, variance: Floats) -> Floats:
+        return variance
+
     def moments(self, prediction: Prediction) -> Prediction:
         return prediction
 

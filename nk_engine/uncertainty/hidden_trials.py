@@ -80,8 +80,13 @@ class Sites:
         self._covariance = covariance
         self.metric = metric_of(covariance, readings.coords.shape[1])
         self._tree, self.of_row, rows = _arranged(readings.coords, self.metric)
-        self._data = self._with_noise(readings, rows, trend)
+        self._sizes, self.reach = _sizes_and_reach(self._tree)
         shared = np.flatnonzero((np.bincount(self.of_row) > 1)[self.of_row])
+        least = 0.0
+        if len(rows) > _MOST_TRIALS:
+            least = np.partition(self.reach, -_MOST_TRIALS - 1)[-_MOST_TRIALS - 1]
+        self._tried = np.flatnonzero(self.reach > least)
+        self._data = self._with_noise(readings, rows, trend)
         shared = shared[first_copies(readings.take(shared)) == np.arange(len(shared))]
         self._repeats = self._with_noise(readings, shared, trend), self.of_row[shared]
         if len(shared):
@@ -90,12 +95,7 @@ class Sites:
             for name in ("values", "error_variance", "design"):
                 getattr(self._data, name)[sites] = getattr(merged, name)
         self.coords, self.places = self._data.coords, self._tree.positions
-        self._sizes, self.reach = _sizes_and_reach(self._tree)
         self.extent = float(self._sizes[0])
-        least = 0.0
-        if len(self) > _MOST_TRIALS:
-            least = np.partition(self.reach, -_MOST_TRIALS - 1)[-_MOST_TRIALS - 1]
-        self._tried = np.flatnonzero(self.reach > least)
 
     def __len__(self) -> int:
         return len(self.places)
@@ -146,13 +146,15 @@ class Sites:
 
     def _with_noise(self, readings: Observations, rows: Integers, trend: Floats) -> Observations:
         """Those `rows` less the trend, with all their noise as the error variance."""
-        own, design = readings.take(rows), np.empty((len(rows), 2))
-        design[:, _TREND] = np.einsum("np,p->n", own.design, trend)
-        design[:, _KNOWN] = own.error_variance + _JITTER * self._covariance.sill
-        own.values[:] -= design[:, _TREND]
-        own.error_variance[:] = design[:, _KNOWN] + self._covariance.nugget
-        design[:, _KNOWN] /= own.error_variance
-        return replace(own, design=design)
+        design = np.empty((len(rows), 2))
+        np.einsum("np,p->n", readings.design.take(rows, axis=0), trend, out=design[:, _TREND])
+        values, noise = readings.values[rows], readings.error_variance[rows]
+        values -= design[:, _TREND]
+        noise += _JITTER * self._covariance.sill
+        design[:, _KNOWN] = noise
+        noise += self._covariance.nugget
+        design[:, _KNOWN] /= noise
+        return Observations(readings.coords.take(rows, axis=0), values, noise, design)
 
     def _window_for(self, sites: Integers) -> int:
         pilot, size = some_of(sites, _PILOT), _WINDOW

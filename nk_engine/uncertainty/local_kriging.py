@@ -39,7 +39,6 @@ def krige_locally(
     The trend is kept, which is fair only if what is hidden is a small part of the survey.
     """
     windows, used = _windows(observations, tree, rows, radii)
-    noise = total_noise(observations, covariance) + 1e-11 * covariance.sill
     smoothed = np.empty((len(rows), observations.design.shape[1] + 1))
     explained = np.empty(len(rows))
     for start in range(0, len(rows), _BATCH):
@@ -49,12 +48,13 @@ def krige_locally(
         joint = prior_within(covariance, places)
         among, cross = joint[:, 1:, 1:], joint[:, 0, 1:] * present
         among *= present[:, :, None] & present[:, None, :]
-        np.einsum("mii->mi", among)[:] = covariance.sill + noise[members]
+        near = observations.take(members)
+        noise = total_noise(near, covariance) + 1e-11 * covariance.sill
+        np.einsum("mii->mi", among)[:] = covariance.sill + noise
         weights = np.linalg.solve(among, cross[:, :, None])[:, :, 0]
-        design = observations.design[members]
-        residuals = observations.values[members] - design @ trend.coefficients
+        residuals = near.values - near.design @ trend.coefficients
         smoothed[part, 0] = (weights * residuals).sum(axis=1)
-        smoothed[part, 1:] = np.einsum("mk,mkp->mp", weights, design)
+        smoothed[part, 1:] = np.einsum("mk,mkp->mp", weights, near.design)
         explained[part] = (weights * cross).sum(axis=1)
     return with_trend(smoothed, explained, observations.design[rows], trend, covariance)
 
@@ -66,7 +66,8 @@ def _windows(
     coords = observations.coords
     sample = fixed_sample(observations, len(observations) // _THINNING)
     thinned = [sample[: len(sample) // _THINNING**level] for level in range(_LEVELS)]
-    levels = [(np.arange(len(coords)), tree, _NEAREST)]
+    every: Any = np.arange(len(coords), dtype=np.int32)
+    levels = [(every, tree, _NEAREST)]
     levels += [(each, kd_tree(coords[each]), _COARSE) for each in thinned if len(each) >= _COARSE]
     chosen = []
     for members, searched, wanted in levels:

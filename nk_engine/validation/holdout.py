@@ -48,7 +48,6 @@ class Holdout:
 
     def __init__(self, field: Field) -> None:
         self.field = field
-        self._noise = total_noise(field.stated, field.covariance)
         self._kriging = HiddenKriging(field)
         self.twins = len(self._kriging.site) - len(self._kriging.kept)
 
@@ -85,7 +84,8 @@ class Holdout:
 
     def compare(self, predicted: Withheld, rows: Integers | slice = slice(None)) -> Comparison:
         """`rows` as they were read, beside what the map expects of a reading with their error."""
-        field, rows = self.field, np.arange(len(self._noise))[rows]
+        field = self.field
+        rows = np.arange(len(field.survey))[rows] if isinstance(rows, slice) else rows
         mean, added = predicted.mean, np.zeros(len(rows))
         for covariate in self._kriged_covariates:
             shift, variance = covariate.effect(predicted, rows)
@@ -103,7 +103,8 @@ class Holdout:
     def surprising(self, predicted: Withheld, rows: Integers) -> Integers:
         """Those of `rows` that lie improbably far from their predictions, worst first."""
         miss = np.abs(self._as_read(rows) - predicted.mean)
-        z = miss / np.sqrt(predicted.variance + self._noise[rows])
+        noise = total_noise(self.field.stated.take(rows), self.field.covariance)
+        z = miss / np.sqrt(predicted.variance + noise)
         beyond = np.flatnonzero(z > threshold(len(self._kriging.site)))
         return rows[beyond[np.argsort(-z[beyond])[:_MOST_CANDIDATES]]]
 
@@ -114,13 +115,13 @@ class Holdout:
         field, sites = self.field, np.unique(self._kriging.site[candidates])
         with one_blas_thread():
             found = find_suspects(
-                field.stated.take(self._kriging.kept),
+                field.stated.take(self._kriging.kept) if self.twins else field.stated,
                 field.covariance,
                 field.trend.coefficients,
                 sites,
                 self._kriging.tree,
             )
-        rank = np.full(len(self._kriging.data), -1)
+        rank = np.full(len(self._kriging.data), -1, dtype=np.int32)
         rank[found.rows] = np.arange(len(found.rows))
         rows = np.flatnonzero(rank[self._kriging.site] >= 0)
         which = rank[self._kriging.site[rows]]

@@ -49,15 +49,14 @@ def find_suspects(
     size, limit = min(_WINDOW, len(observations)), threshold(len(observations))
     if size < 4 or not len(candidates):
         return Suspects(candidates[:0], np.zeros(0), np.zeros(0))
-    noise = total_noise(observations, covariance) + 1e-11 * covariance.sill
-    residuals = observations.values - observations.design @ coefficients
     parts = []
     for rows in np.array_split(candidates, len(candidates) // _BATCH + 1):
         windows = _windows(observations.coords, rows, tree, size)
-        matrices = prior_within(covariance, observations.coords[windows])
-        np.einsum("mii->mi", matrices)[:] += noise[windows]
+        near = observations.take(windows)
+        matrices = prior_within(covariance, near.coords)
+        np.einsum("mii->mi", matrices)[:] += total_noise(near, covariance) + 1e-11 * covariance.sill
         precision: Any = np.linalg.inv(matrices)
-        parts.append(_judge(precision, residuals[windows], limit))
+        parts.append(_judge(precision, near.values - near.design @ coefficients, limit))
     guilty, miss, deviation = (np.concatenate(each) for each in zip(*parts, strict=True))
     order = np.flatnonzero(guilty)
     order = order[np.argsort(-np.abs(miss / deviation)[order])]
