@@ -10,6 +10,7 @@ from nk_engine.arrays import Floats
 from nk_engine.geo.space import reprojection
 from nk_engine.messages import Notes
 from nk_engine.model.field import Field
+from nk_engine.parallel import in_order
 from nk_engine.prediction.domain_split import DomainSplit
 from nk_engine.prediction.errors.estimates import local_scale, sd_factor
 from nk_engine.prediction.evaluation import spread_out
@@ -82,8 +83,15 @@ def _factors(field: Field, shown: Shown) -> Floats:
     for number_of_piece, rows in DomainSplit(field).split(xy):
         piece = field.pieces[number_of_piece]
         usable, coords, design, _ = TargetBuilder(piece).at(xy[rows])
-        found[rows] = spread_out(sd_factor(piece, coords, design), usable)
+        found[rows] = spread_out(_factors_on_threads(piece, coords, design), usable)
     return spread_out(found, filled)
+
+
+def _factors_on_threads(field: Field, coords: Floats, design: Floats) -> Floats:
+    threads = field.runtime.threads
+    parts = np.array_split(np.arange(len(coords)), threads)
+    factors = in_order(lambda rows: sd_factor(field, coords[rows], design[rows]), parts, threads)
+    return np.concatenate(list(factors))
 
 
 def _domains(field: Field, trial: Trial | None) -> Section:
