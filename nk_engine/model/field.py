@@ -75,11 +75,17 @@ class Field:
         """The fields that predict: the domains', or else this one."""
         return self.parts or (self,)
 
+    @property
+    def every_row(self) -> Integers:
+        """0, 1, 2 and so on. To save memory, the survey's own rows serve if none was left out."""
+        every = np.arange(len(self.observations))
+        return self.survey.rows if np.array_equal(self.survey.rows, every) else every
+
     @cached_property
     def rows_of_pieces(self) -> list[Integers]:
         """Each piece's readings, as rows of this field."""
         if not self.parts:
-            return [np.arange(len(self.survey))]
+            return [self.every_row]
         return [np.flatnonzero(self.survey.domains == code) for code in range(len(self.parts))]
 
     @cached_property

@@ -66,14 +66,13 @@ def _windows(
     coords = observations.coords
     sample = fixed_sample(observations, len(observations) // _THINNING)
     thinned = [sample[: len(sample) // _THINNING**level] for level in range(_LEVELS)]
-    every: Any = np.arange(len(coords), dtype=np.int32)
-    levels = [(every, tree, _NEAREST)]
+    levels: list[tuple[Integers | None, Any, int]] = [(None, tree, _NEAREST)]
     levels += [(each, kd_tree(coords[each]), _COARSE) for each in thinned if len(each) >= _COARSE]
     chosen = []
     for members, searched, wanted in levels:
-        asked = min(wanted + 1 if radii is None else _SEARCHED, len(members))
+        asked = min(wanted + 1 if radii is None else _SEARCHED, searched.n)
         distance, found = searched.query(coords[rows], range(1, asked + 1))
-        found = members[found]
+        found = found if members is None else members[found]
         hidden = found == rows[:, None] if radii is None else distance <= radii[:, None]
         first = np.argsort(hidden, axis=1, kind="stable")[:, :wanted]
         chosen.append(np.take_along_axis(np.where(hidden, -1, found), first, axis=1))

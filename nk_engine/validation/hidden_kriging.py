@@ -123,14 +123,15 @@ class HiddenKriging:
 
 def _distinct(field: Field) -> tuple[Integers, Integers]:
     """Each row's place among the rows that are no copy or exact repeat, and those rows."""
-    first = first_copies(field.observations)
     exact = exact_rows(field.observations, field.covariance)
+    first = first_copies(field.observations)
     if len(exact) > 1:
         site = number_sites(field.observations.coords[exact])
         one_of = np.empty(site.max() + 1, dtype=np.int64)
         one_of[site] = exact
         first[exact] = one_of[site]
-    is_kept = first == np.arange(len(first))
+    every = field.every_row
+    is_kept = first == every
     if is_kept.all():
-        return first, first
+        return every, every
     return (np.cumsum(is_kept) - 1)[first], np.flatnonzero(is_kept)
