@@ -32,8 +32,10 @@ def install(extras: str) -> None:
     """Install the project with `extras`, unless that was done for this very pyproject.toml."""
     record = ENVIRONMENT / f"installed-{extras or 'plain'}"
     project = (ROOT / "pyproject.toml").read_bytes()
-    if record.exists() and record.read_bytes() == project:
-        return
+    for done in ENVIRONMENT.glob("installed-*"):
+        had = {"", *done.name.removeprefix("installed-").split(",")}
+        if had.issuperset(extras.split(",")) and done.read_bytes() == project:
+            return
     print(f"Installing into {ENVIRONMENT}. This takes a minute or two, once.", file=sys.stderr)
     if run(sys.executable, "-m", "venv", ENVIRONMENT):
         sys.exit("Python could not make an environment. On Debian or Ubuntu install python3-venv.")

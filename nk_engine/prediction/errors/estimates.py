@@ -47,7 +47,8 @@ def local_scale(field: Field) -> LocalScale:
         return LocalScale(field.covariance.nugget)
     if "local_scale" in field.derived:
         return field.derived["local_scale"]
-    if len(field.survey) < _HUGE:
+    # On a first run the tiles' code may still be compiling, and the scale can be learnt meanwhile.
+    if len(field.survey) < _HUGE and not _tiles_are_compiling(field):
         field.predictor  # noqa: B018 (its tiles are laid out while the trend is estimated)
     with _LEARNING, one_blas_thread():
         if "local_scale" not in field.derived:
@@ -59,6 +60,14 @@ def local_scale(field: Field) -> LocalScale:
                 field.runtime.threads,
             )
     return field.derived["local_scale"]
+
+
+def _tiles_are_compiling(field: Field) -> bool:
+    if field.method != "tiled":
+        return False
+    from nk_engine.kriging.tiled import is_compiling
+
+    return is_compiling()
 
 
 def estimate(
