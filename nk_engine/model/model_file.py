@@ -130,8 +130,9 @@ def _variogram(field: Field) -> dict[str, Any]:
 
 def _plot(field: Field, direction: Any, curves: Mapping[float | None, Any]) -> dict[str, Any]:
     from nk_engine.fitting.diagnostics.empirical_variogram import empirical_variogram
+    from nk_engine.fitting.thinning import representative_rows
 
-    data = field.observations
+    data = field.observations.take(representative_rows(field.observations.coords))
     residuals = data.values - data.design @ field.trend.coefficients
     coords = data.coords if direction is None else data.coords[:, :3]
     seen = empirical_variogram(coords, residuals, data.error_variance, direction=direction)

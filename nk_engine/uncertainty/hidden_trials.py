@@ -203,7 +203,7 @@ def _arranged(coords: Floats, metric: Floats) -> tuple[Hierarchy, Integers, Inte
     tree = build_hierarchy(untied(stretched(coords.take(one_of, axis=0), metric)))
     rank = np.empty_like(one_of)
     rank[tree.order] = np.arange(len(rank))
-    return tree, rank[site], one_of[tree.order]
+    return tree._replace(order=tree.order[:0].copy()), rank[site], one_of[tree.order]
 
 
 def _sizes_and_reach(tree: Hierarchy) -> tuple[Floats, Floats]:

@@ -23,7 +23,9 @@ _SEARCHED, _BATCH = 256, 128
 def kd_tree(coords: Floats) -> Any:
     from scipy.spatial import KDTree
 
-    return KDTree(coords, leafsize=32, balanced_tree=False, compact_nodes=False)
+    # In a huge survey the few queries cost less than the nodes that would speed them.
+    leaf = 32 if len(coords) < 2_000_000 else 256
+    return KDTree(coords, leafsize=leaf, balanced_tree=False, compact_nodes=False)
 
 
 def krige_locally(

@@ -13,6 +13,7 @@ from nk_engine.kriging.repeats import noise_floor, total_noise
 
 # A trend function that keeps less than this share of its sum of squares is lost with the fold.
 _LOST = 1e-9
+_ROWS = 2**16
 
 
 class TrendSupport:
@@ -20,7 +21,10 @@ class TrendSupport:
 
     def __init__(self, design: Floats) -> None:
         self._design = design
-        triangle = np.linalg.qr(design, mode="r") if design.shape[1] else np.zeros((0, 0))
+        self._runs = [design[start : start + _ROWS] for start in range(0, len(design), _ROWS)]
+        triangle = np.zeros((0, design.shape[1]))
+        for run in self._runs if design.shape[1] else ():
+            triangle = np.linalg.qr(np.vstack([triangle, run]), mode="r")
         self._whitener = np.linalg.inv(triangle)
 
     def without(self, hidden: Integers) -> tuple[Floats, Booleans]:
@@ -35,8 +39,8 @@ class TrendSupport:
 
     def indispensable(self) -> Booleans:
         """The rows that alone determine a trend coefficient."""
-        white = self._design @ self._whitener
-        return np.einsum("np,np->n", white, white) > 1.0 - _LOST
+        whites = (run @ self._whitener for run in self._runs)
+        return np.concatenate([np.einsum("np,np->n", each, each) > 1.0 - _LOST for each in whites])
 
 
 class ExactHoldout:
