@@ -44,8 +44,8 @@ ON_A_SURFACE = (
 )
 # Much of what is near on the map may lie across a fault.
 AMONG_FAULTS = (
-    Effort(192, 12, 1, 0.003, 0.8, hopeless=0.0005),
-    Effort(192, 12, 1, 0.001, 0.8),
+    Effort(224, 12, 1, 0.001, 0.85, hopeless=0.0002),
+    Effort(288, 16, 1, 0.0003, 0.9),
     ON_A_SURFACE[2],
 )
 # From cheap to thorough. Near points screen far ones less well than on a surface, and by how much
