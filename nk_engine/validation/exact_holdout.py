@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from scipy.linalg import LinAlgError, cho_factor, cho_solve
 from scipy.linalg.lapack import dpotri
@@ -22,7 +24,7 @@ class TrendSupport:
     def __init__(self, design: Floats) -> None:
         self._design = design
         self._runs = [design[start : start + _ROWS] for start in range(0, len(design), _ROWS)]
-        triangle = np.zeros((0, design.shape[1]))
+        triangle: Any = np.zeros((0, design.shape[1]))
         for run in self._runs if design.shape[1] else ():
             triangle = np.linalg.qr(np.vstack([triangle, run]), mode="r")
         self._whitener = np.linalg.inv(triangle)
