@@ -18,3 +18,8 @@ def bounding_box(coords: Floats) -> tuple[Floats, Floats]:
 def box_sides(coords: Floats) -> Floats:
     low, high = bounding_box(coords)
     return high - low
+
+
+def row_slices(count: int, size: int = 2**16) -> list[slice]:
+    """Runs that cover `count` rows. By default, one's work stays in the processor's cache."""
+    return [slice(start, min(start + size, count)) for start in range(0, count, size)]

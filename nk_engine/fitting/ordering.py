@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from nk_engine.arrays import Floats, Integers, box_sides
+from nk_engine.arrays import Floats, Integers, box_sides, row_slices
 from nk_engine.fitting.axes import exaggerated
 from nk_engine.kriging.observations import Observations
 
@@ -24,8 +24,6 @@ _FLATTENED = 0.05
 
 # Settles which side of a square is the longest.
 _UNEVEN = 1.0 + 1e-4 * np.arange(6)
-
-_HASHED_AT_ONCE = 2**16
 
 
 def scramble(numbers: Integers) -> Floats:
@@ -113,9 +111,8 @@ def sample_ranks(count: int, size: int, taper: float = 1.0) -> Integers:
 def untied(coords: Floats) -> Floats:
     """Positions moved by a hair, so that rounding never picks among equally near points."""
     moved, hair = coords.flatten(), 1e-8 * (box_sides(coords).max() or 1.0)
-    for start in range(0, len(moved), _HASHED_AT_ONCE):
-        some = moved[start : start + _HASHED_AT_ONCE]
-        some += scramble(np.arange(start, start + len(some))) * hair
+    for run in row_slices(len(moved)):
+        moved[run] += scramble(np.arange(run.start, run.stop)) * hair
     return moved.reshape(coords.shape)
 
 
@@ -209,19 +206,18 @@ def fixed_sample(observations: Observations, size: int) -> Integers:
     rows, chance, limit = np.zeros(0, dtype=np.int64), np.zeros(0), (size + 64) / len(observations)
     while len(rows) < size:
         limit *= 1.25
-        starts = range(0, len(observations), _HASHED_AT_ONCE)
-        found = [_luckiest(observations, start, limit) for start in starts]
+        found = [_luckiest(observations, run, limit) for run in row_slices(len(observations))]
         rows, chance = map(np.concatenate, zip(*found, strict=True))
     return rows[np.argsort(chance)[:size]]
 
 
-def _luckiest(observations: Observations, start: int, limit: float) -> tuple[Integers, Floats]:
-    """Those of the rows from `start` whose hash is under `limit`, and their hashes."""
-    some = observations.take(slice(start, start + _HASHED_AT_ONCE))
+def _luckiest(observations: Observations, run: slice, limit: float) -> tuple[Integers, Floats]:
+    """Those of the rows in `run` whose hash is under `limit`, and their hashes."""
+    some = observations.take(run)
     keys = np.zeros(len(some), dtype=np.int64)
     for column in (*some.coords.T, some.values):
         keys = keys * 1_000_003 + (column + 0.0).view(np.int64)
         keys ^= keys >> 31
     chance = scramble(keys)
     rows = np.flatnonzero(chance < limit)
-    return start + rows, chance[rows]
+    return run.start + rows, chance[rows]

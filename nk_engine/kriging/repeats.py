@@ -4,13 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from nk_engine.arrays import Floats, Integers
+from nk_engine.arrays import Floats, Integers, row_slices
 from nk_engine.covariance.kernels import KERNELS
 from nk_engine.covariance.structures import Covariance, Structure
 from nk_engine.kriging.observations import Observations
-
-# So many at a time stay in the processor's cache.
-_ROWS = 2**16
 
 
 def noise_floor(covariance: Covariance) -> float:
@@ -55,9 +52,9 @@ def number_sites(coords: Floats) -> Integers:
 def count_repeats(coords: Floats) -> int:
     """The rows that share an earlier row's place. Hashes sort far faster than rows do."""
     hashes = np.zeros(len(coords), dtype=np.uint64)
-    for start in range(0, len(coords), _ROWS):
-        some = hashes[start : start + _ROWS]
-        for axis in coords[start : start + _ROWS].T:
+    for rows in row_slices(len(coords)):
+        some = hashes[rows]
+        for axis in coords[rows].T:
             some ^= (axis + 0.0).view(np.uint64)
             some *= np.uint64(0x9E3779B97F4A7C15)
             some ^= some >> np.uint64(29)

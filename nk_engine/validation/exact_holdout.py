@@ -8,14 +8,13 @@ import numpy as np
 from scipy.linalg import LinAlgError, cho_factor, cho_solve
 from scipy.linalg.lapack import dpotri
 
-from nk_engine.arrays import Booleans, Floats, Integers
+from nk_engine.arrays import Booleans, Floats, Integers, row_slices
 from nk_engine.covariance.structures import Covariance
 from nk_engine.kriging.observations import Observations, Prediction
 from nk_engine.kriging.repeats import noise_floor, total_noise
 
 # A trend function that keeps less than this share of its sum of squares is lost with the fold.
 _LOST = 1e-9
-_ROWS = 2**16
 
 
 class TrendSupport:
@@ -23,7 +22,7 @@ class TrendSupport:
 
     def __init__(self, design: Floats) -> None:
         self._design = design
-        self._runs = [design[start : start + _ROWS] for start in range(0, len(design), _ROWS)]
+        self._runs = [design[rows] for rows in row_slices(len(design))]
         triangle: Any = np.zeros((0, design.shape[1]))
         for run in self._runs if design.shape[1] else ():
             triangle = np.linalg.qr(np.vstack([triangle, run]), mode="r")

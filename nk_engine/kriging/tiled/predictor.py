@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from nk_engine.arrays import Booleans, Floats
+from nk_engine.arrays import Booleans, Floats, row_slices
 from nk_engine.covariance.structures import Covariance
 from nk_engine.kriging.drift import Drift
 from nk_engine.kriging.observations import Observations, Prediction, TrendEstimate, Weights
@@ -53,7 +53,7 @@ class TiledPredictor:
         self.trend = trend() if callable(trend) else trend
         self._drift = Drift(self.trend)
         self._columns = np.empty((len(sites), 1 + sites.design.shape[1]))
-        for rows in _slices(len(sites)):
+        for rows in row_slices(len(sites), _ROWS):
             self._columns[rows] = self._drift.columns(sites.take(rows))
 
     @cached_property
@@ -122,13 +122,13 @@ class TiledPredictor:
         count = len(self._columns)
         terms = np.empty((count, self._columns.shape[1] + 1))
         # Enough pieces to share among the threads, but few tiles should be cut in two.
-        pieces = _slices(count, int(np.clip(count // (4 * threads), 1024, _ROWS)))
+        pieces = row_slices(count, int(np.clip(count // (4 * threads), 1024, _ROWS)))
         mapper = mapper or partial(in_order, threads=threads)
         for piece, found in zip(pieces, mapper(self._own_terms, pieces), strict=True):
             terms[piece] = found
         shared = np.bincount(self._site_of) > 1 if count < len(self._readings) else None
         out = np.empty((2, len(self._readings)))
-        for rows in _slices(len(self._readings)):
+        for rows in row_slices(len(self._readings), _ROWS):
             out[:, rows] = self._left_out(rows, terms, shared)
         return Prediction(*out)
 
@@ -164,7 +164,3 @@ class TiledPredictor:
         return Prediction(
             readings.values - (readings.values - mean) / kept, np.maximum(total / kept - noise, 0.0)
         )
-
-
-def _slices(count: int, size: int = _ROWS) -> list[slice]:
-    return [slice(start, start + size) for start in range(0, count, size)]
