@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import gc
 import logging
-import os
 import signal
 import sys
 from collections.abc import Sequence
@@ -18,6 +17,7 @@ from nk_engine.cli.cv import cv
 from nk_engine.cli.grid_command import grid
 from nk_engine.cli.inspect import inspect
 from nk_engine.cli.simulate import simulate
+from nk_engine.cli.start_up import start_quickly
 from nk_engine.cli.suggest import suggest
 from nk_engine.messages import InputError
 from nk_engine.version import VERSION
@@ -60,10 +60,7 @@ def run(arguments: Sequence[str]) -> int:
 
 
 def main() -> None:
-    # Our own threads do the work, and OpenBLAS's idle ones would spin beside them.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # Imports make a million lasting objects, which the collector would walk again and again.
-    gc.set_threshold(700_000, 50, 100)
+    start_quickly()
     # Its remarks on font caches would break the lines of --progress json.
     logging.getLogger("matplotlib").setLevel(logging.ERROR)
     signal.signal(signal.SIGTERM, _terminate)

@@ -5,11 +5,13 @@ from __future__ import annotations
 import re
 import zlib
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
+from numba.core.caching import FunctionCache
 from numba.core.compiler import Compiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -31,10 +33,17 @@ def compiled(function: Function) -> Function:
     options: Any = _OPTIONS | {"nogil": True}
     # Numba's cache notices edits to a function's own file only, not to the functions it calls.
     function.__qualname__ += f"_{_fingerprint(Path(function.__code__.co_filename).parent)}"
-    try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # No writable folder for the cache: compile in every process.
-        return numba.njit(**options)(function)
+    dispatcher = numba.njit(**options)(function)
+    with suppress(RuntimeError):  # No writable folder for the cache: compile in every process.
+        dispatcher._cache = _MachineCode(function)
+    return dispatcher
+
+
+class _MachineCode(FunctionCache):
+    """Numba's cache, which would first load all that the compiler knows. Our code calls none."""
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        return super().load_overload(signature, context.subtarget(refresh=lambda: None))
 
 
 @cache
