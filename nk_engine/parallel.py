@@ -36,6 +36,22 @@ class Tally:
         return list(self._counts.items())
 
 
+class Once:
+    """A result that the first thread to ask for works out, while any others wait."""
+
+    def __init__(self) -> None:
+        self._known: tuple[Any, ...] = ()
+        self._lock = threading.RLock()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Once, (), {"_known": self._known}
+
+    def get(self, make: Callable[[], Result]) -> Result:
+        with self._lock:
+            self._known = self._known or (make(),)
+        return self._known[0]
+
+
 class _BlasLimit:
     """Most builds of BLAS have one thread count for the process, which all callers must share.
 
@@ -115,6 +131,19 @@ def one_blas_thread() -> AbstractContextManager[Any]:
 def blas_for_factoring(rows: int, threads: int) -> AbstractContextManager[Any]:
     """Only a large matrix repays starting BLAS's threads."""
     return blas_threads(threads if rows > 3000 else 1)
+
+
+@contextmanager
+def beside(work: Callable[[], Result], threads: int) -> Iterator[Callable[[], Result]]:
+    """Starts `work` if there is a second thread, and yields a function that gives its result."""
+    if threads == 1:
+        yield work
+        return
+    pool = ThreadPoolExecutor(1)
+    try:
+        yield pool.submit(work).result
+    finally:
+        pool.shutdown(wait=False)
 
 
 def in_order(

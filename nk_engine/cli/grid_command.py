@@ -89,7 +89,7 @@ def _map(arguments: Arguments, value: str, to: Destination, notes: Notes) -> Non
     to = to._replace(inputs=input_files(job.survey, *plan.sources))
     staging = to.claim(outputs, to.others(job.survey, job.settings, plan, outputs))
     field = fitted(job)
-    blocks = computed_blocks(field, plan.grid, outputs, plan.slabs)
+    blocks = computed_blocks(field, plan.grid, outputs, plan.slabs, to.report)
     files, assessment = write_map(to, staging, field, plan, outputs, blocks)
     verdict = None if assessment is None else judge(assessment.evidence)
     arguments.console.done(

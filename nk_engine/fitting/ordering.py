@@ -108,9 +108,10 @@ def sample_ranks(count: int, size: int, taper: float = 1.0) -> Integers:
     return np.unique(np.minimum(ranks, count - 1))
 
 
-def untied(coords: Floats) -> Floats:
+def untied(coords: Floats, overwrite: bool = False) -> Floats:
     """Positions moved by a hair, so that rounding never picks among equally near points."""
-    moved, hair = coords.flatten(), 1e-8 * (box_sides(coords).max() or 1.0)
+    moved = coords.ravel() if overwrite else coords.flatten()
+    hair = 1e-8 * (box_sides(coords).max() or 1.0)
     for run in row_slices(len(moved)):
         moved[run] += scramble(np.arange(run.start, run.stop)) * hair
     return moved.reshape(coords.shape)

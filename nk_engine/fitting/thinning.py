@@ -8,14 +8,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from nk_engine.arrays import Floats, Integers, bounding_box
+from nk_engine.arrays import Floats, Integers, bounding_box, row_slices
 from nk_engine.fitting.ordering import scramble
 
 MOST_POINTS = 1_500_000
 # Shares of `MOST_POINTS`.
 _IN_COVER, _IN_PATCHES = 0.1, 0.55
 _PATCH_BITS, _CELL_BITS, _PLACE_BITS = 6, 8, 20
-_CHUNK = 1 << 16
 
 
 def representative_rows(coords: Floats, most: int = MOST_POINTS) -> Integers | slice:
@@ -27,8 +26,7 @@ def representative_rows(coords: Floats, most: int = MOST_POINTS) -> Integers | s
     scale = 2**_PLACE_BITS / (1.01250137 * np.where(high > low, high - low, 1.0))
     cell, chance = np.empty(len(coords), np.uint16), np.empty(len(coords), np.float32)
     counts = np.zeros(4**_CELL_BITS, dtype=np.int64)
-    for start in range(0, len(coords), _CHUNK):
-        rows = slice(start, start + _CHUNK)
+    for rows in row_slices(len(coords)):
         axes = zip(coords[rows, :3].T, low, scale, strict=True)
         whole = [((axis - least) * by + 0.3183).astype(np.int64) for axis, least, by in axes]
         east, north = (each >> _PLACE_BITS - _CELL_BITS for each in whole[:2])

@@ -11,8 +11,11 @@ from nk_engine.covariance.structures import Covariance
 from nk_engine.kriging.drift import with_trend
 from nk_engine.kriging.observations import Observations, Prediction, TrendEstimate, Weights
 from nk_engine.kriging.repeats import noise_floor, total_noise
+from nk_engine.kriging.tiled.one_tile import OneTile
 
 _CHUNK_VALUES = 100_000
+# Up to here the tiles' code, which skips the factor's zeros, is quicker than BLAS.
+_TILE_POINTS = 1000
 
 
 class FullPredictor:
@@ -26,8 +29,11 @@ class FullPredictor:
     ) -> None:
         self.observations, self.covariance = observations, covariance
         self.jitter = 0.0
+        factor, self._tile = self._factorise(), None
+        if len(observations) <= _TILE_POINTS:
+            self._tile = OneTile(observations.coords, covariance, factor)
         # L⁻¹ itself, since NumPy's products release the GIL and SciPy's triangular solves do not.
-        self._whitener = dtrtri(self._factorise(), lower=1, overwrite_c=1)[0]
+        self._whitener = dtrtri(factor, lower=1, overwrite_c=1)[0]
         white_design = self._whitener @ observations.design
         if trend is None:
             # QR, because the normal equations square the design's condition number.
@@ -37,15 +43,20 @@ class FullPredictor:
             trend = TrendEstimate(coefficients, inverse @ inverse.T)
         self.trend = trend
         residuals = observations.values - observations.design @ trend.coefficients
+        self._columns = np.column_stack([residuals, observations.design])
         self._white = np.column_stack([self._whitener @ residuals, white_design])
 
     def predict(self, coords: Floats, design: Floats) -> Prediction:
-        smoothed, explained = self._smooth_whitened(coords, self._white)
+        smoothed, explained = self.smooth(coords, self._columns)
         return with_trend(smoothed, explained, design, self.trend, self.covariance)
 
     def smooth(self, coords: Floats, columns: Floats) -> tuple[Floats, Floats]:
         """As `TiledPredictor.smooth`, with the simple Kriging weights on all the data."""
-        return self._smooth_whitened(coords, self._whitener @ columns)
+        if self._tile is not None:
+            out = self._tile.smooth(coords, columns)
+            return out[:, :-1], out[:, -1]
+        white = self._white if columns is self._columns else self._whitener @ columns
+        return self._smooth_whitened(coords, white)
 
     def jointly(self, coords: Floats, design: Floats) -> tuple[Floats, Floats]:
         """As `TiledPredictor.jointly`."""

@@ -29,10 +29,10 @@ class Hierarchy(NamedTuple):
     upper: NDArray[Any]
 
 
-def build_hierarchy(positions: NDArray[Any]) -> Hierarchy:
-    """Positions in 32 bits stay so, which halves the tree."""
+def build_hierarchy(positions: NDArray[Any], overwrite: bool = False) -> Hierarchy:
+    """Positions in 32 bits stay so, which halves the tree. With `overwrite` it may take them."""
     kind = np.float32 if positions.dtype == np.float32 else np.float64
-    positions = np.array(positions, dtype=kind, order="C")
+    positions = positions.astype(kind, order="C", copy=not overwrite)
     count, dimension = positions.shape
     # Pages that the tree never reaches are never touched, so the allowance costs nothing.
     start, stop, child = (np.zeros(2 * count + 1, dtype=np.int32) for _ in range(3))

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 from nk_engine.arrays import Floats
+from nk_engine.kriging.site_numbers import number_sites
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -35,6 +37,16 @@ class Observations:
 
     def __len__(self) -> int:
         return len(self.values)
+
+    @cached_property
+    def sites(self) -> NDArray[np.int32]:
+        """Each reading's place, numbered in an order that does not depend on the rows'."""
+        return number_sites(self.coords).astype(np.int32)
+
+    @property
+    def repeats(self) -> int:
+        """How many readings share an earlier one's place."""
+        return len(self) - 1 - int(self.sites.max(initial=-1))
 
     def take(self, rows: NDArray[Any] | slice) -> Observations:
         arrays = (self.coords, self.values, self.error_variance, self.design)

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from nk_engine.arrays import Floats, Integers, row_slices
+from nk_engine.arrays import Floats, Integers
 from nk_engine.covariance.kernels import KERNELS
 from nk_engine.covariance.structures import Covariance, Structure
 from nk_engine.kriging.observations import Observations
+from nk_engine.kriging.site_numbers import number_sites
 
 
 def noise_floor(covariance: Covariance) -> float:
@@ -17,49 +18,18 @@ def noise_floor(covariance: Covariance) -> float:
 
 
 def total_noise(observations: Observations, covariance: Covariance) -> Floats:
-    return np.maximum(observations.error_variance + covariance.nugget, noise_floor(covariance))
+    noise = observations.error_variance + covariance.nugget
+    return np.maximum(noise, noise_floor(covariance), out=noise)
 
 
 def exact_rows(observations: Observations, covariance: Covariance) -> Integers:
     """The readings with no noise to speak of."""
-    return np.flatnonzero(total_noise(observations, covariance) < 1e-8 * covariance.sill)
+    return np.flatnonzero(observations.error_variance < 1e-8 * covariance.sill - covariance.nugget)
 
 
 def clean_variance(variance: Floats, covariance: Covariance) -> Floats:
     """Zero where all that is left is the noise floor or rounding."""
     return np.where(variance < 2.0 * noise_floor(covariance), 0.0, variance)
-
-
-def number_sites(coords: Floats) -> Integers:
-    """Each row's place, numbered from 0 in an order that does not depend on the rows'."""
-    first_axis = np.ascontiguousarray(coords[:, 0], dtype=np.float64)
-    order = np.argsort(first_axis)
-    first_axis = first_axis[order]
-    same = first_axis[1:] == first_axis[:-1]
-    # Sorting on every axis is several times slower, and only tied rows need it.
-    tied = np.flatnonzero(np.append(same, False) | np.append(False, same))
-    order[tied] = order[tied][np.lexsort(coords[order[tied]].T[::-1])]
-    pairs = np.flatnonzero(same)
-    for axis in range(1, coords.shape[1]):
-        same[pairs] &= coords[order[pairs], axis] == coords[order[pairs + 1], axis]
-    # The sorted axis is no longer needed, and its memory takes the running count.
-    numbers, site = first_axis.view(np.int64), np.empty(len(coords), dtype=np.int64)
-    numbers[:1], numbers[1:] = 0, ~same
-    site[order] = np.cumsum(numbers, out=numbers)
-    return site
-
-
-def count_repeats(coords: Floats) -> int:
-    """The rows that share an earlier row's place. Hashes sort far faster than rows do."""
-    hashes = np.zeros(len(coords), dtype=np.uint64)
-    for rows in row_slices(len(coords)):
-        some = hashes[rows]
-        for axis in coords[rows].T:
-            some ^= (axis + 0.0).view(np.uint64)
-            some *= np.uint64(0x9E3779B97F4A7C15)
-            some ^= some >> np.uint64(29)
-    hashes.sort()
-    return int(np.count_nonzero(hashes[1:] == hashes[:-1]))
 
 
 def merge_sites(observations: Observations, noise: Floats, site: Integers) -> Observations:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any, NamedTuple
@@ -20,7 +19,7 @@ from nk_engine.kriging.trend_basis import Coefficient, TrendBasis
 from nk_engine.messages import Notes
 from nk_engine.model.survey import Survey
 from nk_engine.options.model_settings import ModelSettings, Runtime
-from nk_engine.parallel import blas_for_factoring, one_blas_thread
+from nk_engine.parallel import Once, beside, blas_for_factoring, one_blas_thread
 from nk_engine.transforms.base import Transform
 
 
@@ -88,15 +87,15 @@ class Field:
             return [self.every_row]
         return [np.flatnonzero(self.survey.domains == code) for code in range(len(self.parts))]
 
-    @cached_property
+    @property
     def trend(self) -> TrendEstimate:
-        return self._kept("trend", _estimate_trend)
+        return self.kept("trend", _estimate_trend)
 
-    @cached_property
+    @property
     def predictor(self) -> Predictor:
         if self.parts:
             raise RuntimeError("A field with domains predicts through its parts")
-        return self._kept("predictor", _build_predictor)
+        return self.kept("predictor", _build_predictor)
 
     @cached_property
     def derived(self) -> dict[str, Any]:
@@ -173,10 +172,9 @@ class Field:
         vars(view)["derived"] = self.derived
         return view
 
-    def _kept(self, name: str, make: Callable[[Field], Any]) -> Any:
-        if name not in self.derived:
-            self.derived[name] = make(self)
-        return self.derived[name]
+    def kept(self, name: str, make: Callable[[Field], Any]) -> Any:
+        """What `make` gave for this field or any view of it, on whichever thread asked first."""
+        return self.derived.setdefault(name, Once()).get(partial(make, self))
 
 
 def in_domain(label: str | None) -> str:
@@ -204,11 +202,9 @@ def _build_predictor(field: Field) -> Predictor:
 
         space = field.survey.space
         tiled = partial(TiledPredictor, snap=space.snap, fault_axes=space.fault_axes)
-        if field.runtime.threads == 1:
-            return tiled(data, covariance, field.trend)
         # The trend and the tiles need nothing of each other.
-        with ThreadPoolExecutor(1) as pool:
-            return tiled(data, covariance, pool.submit(lambda: field.trend).result)
+        with beside(lambda: field.trend, field.runtime.threads) as trend:
+            return tiled(data, covariance, trend)
     if field.method == "full":
         from nk_engine.kriging.full import FullPredictor
 

@@ -15,7 +15,7 @@ from nk_engine.fitting.diagnostics.plausibility import warn_if_overconfident
 from nk_engine.fitting.fit_result import Fit
 from nk_engine.fitting.transform_choice import choose_transform
 from nk_engine.kriging.observations import Observations
-from nk_engine.kriging.repeats import count_repeats, noise_floor, reconcile_exact
+from nk_engine.kriging.repeats import noise_floor, reconcile_exact
 from nk_engine.kriging.trend_basis import TrendBasis, choose_basis
 from nk_engine.messages import InputError, Notes
 from nk_engine.model.batches import levelled
@@ -202,7 +202,7 @@ def _offset(values: np.ndarray, mean: float | None, transform: Transform, notes:
 
 def _reconciled(observations: Observations, covariance: Covariance, notes: Notes) -> Observations:
     observations, merged = reconcile_exact(observations, covariance)
-    repeats = count_repeats(observations.coords)
+    repeats = observations.repeats
     if repeats and not merged:
         from nk_engine.uncertainty.copied_rows import first_copies
 

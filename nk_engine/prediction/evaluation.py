@@ -20,6 +20,8 @@ from nk_engine.transforms.ground import ground_moments, ground_threshold, ground
 from nk_engine.uncertainty.error_shape import Shapes
 
 Layers = dict[str, Floats]
+FACTOR = "factor"
+"""The layer of the local sd over the uniform one, which is for the report and not for a file."""
 # A block should end this soon, for progress to move and Ctrl-C to act.
 _BLOCK_SECONDS = 3.0
 
@@ -48,6 +50,7 @@ class Evaluator:
         xy: Floats,
         columns: Mapping[str, Floats] | None = None,
         error_variance: Callable[[Floats], Floats] | None = None,
+        with_factor: bool = False,
     ) -> Layers:
         """Each layer at `xy` in the survey's CRS, NaN where nothing can be said.
 
@@ -55,22 +58,24 @@ class Evaluator:
         """
         targets = self.targets.at(xy, columns)
         if not len(targets.coords):
-            return {name: np.full(len(xy), np.nan) for name in self.outputs.layers}
+            names = [*self.outputs.layers, *[FACTOR] * with_factor]
+            return {name: np.full(len(xy), np.nan) for name in names}
         field, outputs = self.field, self.outputs
         predicted = self.predict(targets.coords, targets.design)
         factor = self.scale.factor(targets.coords, predicted)
         found = estimate(field, predicted, factor, targets.covariate_variance)
         found = Estimate._make(spread_out(each, targets.usable) for each in found)
+        more = {FACTOR: found.factor} if with_factor else {}
         shaped = bool(outputs.quantiles or outputs.exceed)
         if outputs.variance_of == "field":
             shapes = self.scale.field_shapes(found.uniform) if shaped else None
-            return self.layers(Prediction(found.mean, found.variance), found.nugget, shapes)
+            return self.layers(Prediction(found.mean, found.variance), found.nugget, shapes) | more
         mean, variance = found.reading
         variance += self._error_at(mean, error_variance)
         if field.batched is not None:
             variance += field.batched.levelling.sd**2
         shapes = self.scale.shapes(found.uniform) if shaped else None
-        return self.layers(Prediction(mean, variance), shapes=shapes)
+        return self.layers(Prediction(mean, variance), shapes=shapes) | more
 
     def layers(
         self, transformed: Prediction, nugget: Floats | None = None, shapes: Shapes | None = None

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import ExitStack
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -17,11 +16,8 @@ from nk_engine.model.field import Field
 from nk_engine.options.outputs import Outputs
 from nk_engine.prediction.dask_cluster import sharing, spread
 from nk_engine.prediction.domain_split import DomainSplit, merged
-from nk_engine.prediction.evaluation import Evaluator, Layers, evaluating, spread_out
+from nk_engine.prediction.evaluation import FACTOR, Evaluator, Layers, evaluating, spread_out
 from nk_engine.prediction.slabs import Slab
-
-if TYPE_CHECKING:
-    pass
 
 
 def block_side(grid: Grid, targets: int, threads: int) -> int:
@@ -37,14 +33,18 @@ def block_side(grid: Grid, targets: int, threads: int) -> int:
 
 
 def computed_blocks(
-    field: Field, grid: Grid, outputs: Outputs, slabs: Sequence[Slab]
+    field: Field, grid: Grid, outputs: Outputs, slabs: Sequence[Slab], for_report: bool = False
 ) -> Generator[tuple[int, Block, Layers]]:
-    """The number of a slab, a block, and the layers there."""
+    """The number of a slab, a block, and the layers there.
+
+    `for_report` adds the layer `FACTOR` where it comes at no cost, which is not so for means.
+    """
     progress, anything = field.runtime.progress, False
     progress("Kriging", 0.0)
     with sharing(field.runtime):
         for number, slab in enumerate(slabs):
-            for share, block, layers in _slab_blocks(slab.of(field), slab.on(grid), outputs):
+            blocks = _slab_blocks(slab.of(field), slab.on(grid), outputs, for_report)
+            for share, block, layers in blocks:
                 anything = anything or not np.isnan(layers["prediction"]).all()
                 yield number, block, layers
                 progress("Kriging", (number + share) / len(slabs))
@@ -56,15 +56,19 @@ def computed_blocks(
 
 
 def _slab_blocks(
-    field: Field, grid: Grid, outputs: Outputs
+    field: Field, grid: Grid, outputs: Outputs, for_report: bool
 ) -> Iterator[tuple[float, Block, Layers]]:
     to_survey, domains = reprojection(grid.crs, field.survey.space.crs), DomainSplit(field)
+    vertical = field.survey.space.vertical
+    averaged = outputs.support == "cell" or bool(vertical and vertical.thickness)
+    with_factor = for_report and field.local_uncertainty and not averaged
+    names = [*outputs.layers, *[FACTOR] * with_factor]
     with ExitStack() as stack:
         count = grid.cells // len(field.pieces)
         evaluators = [
             stack.enter_context(evaluating(each, outputs, count, "cells")) for each in field.pieces
         ]
-        ways = [_way_to_layers(each, grid) for each in evaluators]
+        ways = [_way_to_layers(each, grid, with_factor) for each in evaluators]
 
         def compute(block: Block) -> tuple[Block, Layers]:
             kept = grid.kept(block)
@@ -72,19 +76,19 @@ def _slab_blocks(
             centres = centres.reshape(-1, 2) if kept.all() else centres[kept]
             xy = to_survey(centres)
             parts = ((rows, ways[n](centres[rows], xy[rows])) for n, rows in domains.split(xy))
-            layers = merged(len(xy), outputs.layers, parts)
+            layers = merged(len(xy), names, parts)
             return block, {name: spread_out(values, kept) for name, values in layers.items()}
 
-        threads, vertical = evaluators[0].threads, field.survey.space.vertical
-        averaged = outputs.support == "cell" or bool(vertical and vertical.thickness)
         targets = min(each.block_targets for each in evaluators) // (16 if averaged else 1)
-        blocks = grid.blocks(block_side(grid, max(targets, 16), threads))
+        blocks = grid.blocks(block_side(grid, max(targets, 16), evaluators[0].threads))
         for done, result in enumerate(spread(compute, blocks, field.runtime), start=1):
             yield done / len(blocks), *result
     domains.report("cells")
 
 
-def _way_to_layers(evaluator: Evaluator, grid: Grid) -> Callable[[Floats, Floats], Layers]:
+def _way_to_layers(
+    evaluator: Evaluator, grid: Grid, with_factor: bool
+) -> Callable[[Floats, Floats], Layers]:
     """A function of cells' centres, in the grid's CRS and in the survey's."""
     vertical = evaluator.field.survey.space.vertical
     if evaluator.outputs.support == "cell":
@@ -97,4 +101,4 @@ def _way_to_layers(evaluator: Evaluator, grid: Grid) -> Callable[[Floats, Floats
 
         intervals = IntervalMeans(evaluator)
         return lambda centres, xy: intervals.at(xy)
-    return lambda centres, xy: evaluator.at(xy)
+    return lambda centres, xy: evaluator.at(xy, with_factor=with_factor)

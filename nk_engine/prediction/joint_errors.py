@@ -11,7 +11,7 @@ import numpy as np
 from nk_engine.arrays import Floats
 from nk_engine.kriging import posterior
 from nk_engine.kriging.observations import Prediction, Predictor
-from nk_engine.kriging.repeats import number_sites
+from nk_engine.kriging.site_numbers import number_sites
 from nk_engine.limits import MAX_COVARIANCE_TARGETS
 from nk_engine.messages import InputError
 from nk_engine.model.field import Field

@@ -29,11 +29,12 @@ from nk_engine.report.field_figures import (
 from nk_engine.report.further import further_sections
 from nk_engine.report.map_panels import MOST_COLOURED_POINTS, MOST_POINTS
 from nk_engine.report.number_text import number
-from nk_engine.report.page import Page, Picture, Suspect, picture, render
+from nk_engine.report.page import Page, Picture, Suspect, picture, render, template
 from nk_engine.report.summary import Shown, describe
 from nk_engine.validation.checks import Assessment, Tested, assess, check_readings, unassessed
 from nk_engine.validation.cleaning import described
 from nk_engine.validation.scores import Comparison
+from nk_engine.validation.trials import Trials
 from nk_engine.version import VERSION
 
 if TYPE_CHECKING:
@@ -87,12 +88,14 @@ class Groundwork:
 
     def __init__(self, field: Field) -> None:
         self._field = field
-        self.tested: Callable[[], Tested] = partial(check_readings, field)
+        self._pool: ThreadPoolExecutor | None = None
+        self._trials: Callable[[], Trials] = partial(_searchable_trials, field)
+        self.tested: Callable[[], Tested] = lambda: check_readings(self._trials())
         self.variograms: Callable[[], list[Picture]] = partial(_variograms, field)
 
     @contextmanager
     def started(self) -> Iterator[None]:
-        """Only once the field's predictor is built, which the two threads would race to do."""
+        """Begins on what needs no predictor, while that is built."""
         runtime = self._field.runtime
         if (
             runtime.threads == 1
@@ -101,14 +104,27 @@ class Groundwork:
         ):
             yield
             return
-        pool = ThreadPoolExecutor(1)
+        pool = self._pool = ThreadPoolExecutor(1)
         try:
             with one_blas_thread():
-                self.tested = pool.submit(self.tested).result
-                self.variograms = pool.submit(self.variograms).result
+                self._trials = pool.submit(self._trials).result
+                pool.submit(template)
                 yield
         finally:
             pool.shutdown(wait=False, cancel_futures=True)
+
+    def go_on(self) -> None:
+        """Only once a block is mapped, or both threads might fit the models of its covariates."""
+        if self._pool is not None:
+            self.tested = self._pool.submit(self.tested).result
+            self.variograms = self._pool.submit(self.variograms).result
+
+
+def _searchable_trials(field: Field) -> Trials:
+    trials = Trials(field)
+    for holdout, _ in trials:
+        holdout.index_places()
+    return trials
 
 
 def assessed(

@@ -13,7 +13,7 @@ from nk_engine.model.field import Field
 from nk_engine.parallel import in_order
 from nk_engine.prediction.domain_split import DomainSplit
 from nk_engine.prediction.errors.estimates import local_scale, sd_factor
-from nk_engine.prediction.evaluation import spread_out
+from nk_engine.prediction.evaluation import FACTOR, spread_out
 from nk_engine.prediction.targets import TargetBuilder
 from nk_engine.report import charts
 from nk_engine.report.field_figures import roughness_panel
@@ -26,8 +26,9 @@ from nk_engine.validation.scores import root_mean_square
 from nk_engine.validation.trials import Trial
 
 _LISTED_DOMAINS, _LISTED_BATCHES = 30, 10
-# Cells across the picture of roughness. In a large survey each of them costs a tile of its own.
-_FINE, _COARSE, _LARGE_SURVEY = 100, 40, 20_000
+# Cells across the picture of roughness. Where they did not come with the map there are fewer, since
+# in a large survey each of them then costs a tile of its own.
+_WITH_THE_MAP, _FINE, _COARSE, _LARGE_SURVEY = 300, 100, 40, 20_000
 
 
 def further_sections(field: Field, shown: Shown, assessment: Assessment) -> list[Section]:
@@ -73,6 +74,9 @@ def _roughness(field: Field, shown: Shown, trial: Trial) -> Section:
 def _factors(field: Field, shown: Shown) -> Floats:
     """The local sd over the uniform one, on a coarse copy of the map."""
     grid, mapped = shown.grid, shown.preview["prediction"][shown.middle]
+    if FACTOR in shown.preview:
+        step = math.ceil(max(mapped.shape) / _WITH_THE_MAP)
+        return shown.preview[FACTOR][shown.middle, ::step, ::step]
     field = shown.slabs[shown.middle].of(field).with_notes(Notes())
     step = math.ceil(max(mapped.shape) / (_FINE if len(field.survey) < _LARGE_SURVEY else _COARSE))
     filled = np.isfinite(mapped[::step, ::step])

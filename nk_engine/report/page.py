@@ -87,11 +87,11 @@ def picture(panel: Panel, caption: str, title: str | None = None) -> Picture:
 
 def render(page: Page) -> str:
     hosted = hasattr(page.wording, "hosted")
-    return _template().render(page=page, hosted=hosted, verdict=judge(page.evidence))
+    return template().render(page=page, hosted=hosted, verdict=judge(page.evidence))
 
 
 @cache
-def _template() -> Template:
+def template() -> Template:
     environment = Environment(
         autoescape=True,
         undefined=StrictUndefined,

@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 import os
+from collections import defaultdict
 from collections.abc import Generator, Iterable
 from contextlib import ExitStack, closing
 from pathlib import Path
@@ -103,7 +104,6 @@ def write_map(
     paths = {name: to.folder / f"{name}.tif" for name in outputs.groups}
     command = command_line("grid", field, plan.request, outputs, plan.slices, output=to.folder)
     others = to.others(field.survey, field.settings, plan, outputs)
-    tags = raster_tags(field, outputs, command) | {_OTHERS_TAG: " ".join(others)}
     with staging, ExitStack() as stack:
 
         def staged(name: str) -> Path:
@@ -111,13 +111,16 @@ def write_map(
             return staging.path(paths[name])
 
         rasters = {name: staging.path(path) for name, path in paths.items()}
-        # Started first, so that a refusal comes early and the threads work while files open.
-        first = next(stack.enter_context(closing(blocks)))
         if to.report:
             from nk_engine.report.assembly import Groundwork, assessed, write_report
 
             groundwork = Groundwork(field)
             stack.enter_context(groundwork.started())
+        # Started first, so that a refusal comes early and the threads work while files open.
+        first = next(stack.enter_context(closing(blocks)))
+        if to.report:
+            groundwork.go_on()
+        tags = raster_tags(field, outputs, command) | {_OTHERS_TAG: " ".join(others)}
         shown = _write_rasters(
             rasters, field, plan, outputs, itertools.chain([first], blocks), tags
         )
@@ -157,7 +160,7 @@ def _write_rasters(
     dtype, value = storage_type(field.survey.values), field.survey.columns.value
     step = math.ceil(max(grid.shape) / _PREVIEW_CELLS * math.sqrt(max(len(slabs) / 8, 1)))
     thinned = (len(slabs), math.ceil(grid.height / step), math.ceil(grid.width / step))
-    preview = {name: np.full(thinned, np.nan) for name in outputs.layers}
+    preview: Layers = defaultdict(lambda: np.full(thinned, np.nan))
     with ExitStack() as stack:
         writers = {}
         for name, path in paths.items():
@@ -173,4 +176,4 @@ def _write_rasters(
             place = tuple(slice(-(-each.start // step), -(-each.stop // step)) for each in block)
             for name, values in layers.items():
                 preview[name][slab][place] = values[own]
-    return Shown(grid, outputs, slabs, preview)
+    return Shown(grid, outputs, slabs, dict(preview))

@@ -165,7 +165,7 @@ class Maps:
         to = Destination(user_path(folder), overwrite, report, inputs, field.settings.model)
         plan, outputs = self._plan, self._outputs
         staging = to.claim(outputs, to.others(field.survey, field.settings, plan, outputs))
-        paths, assessment = write_map(to, staging, field, plan, outputs, self._blocks())
+        paths, assessment = write_map(to, staging, field, plan, outputs, self._blocks(report))
         self._assessment = assessment or self._assessment
         if assessment is not None and (verdict := self.verdict).level == "bad":
             worst = verdict.findings[0]
@@ -178,9 +178,10 @@ class Maps:
         field = self._plan.slabs[middle].of(self._field)
         return field, {name: each[middle] for name, each in layers.items()}
 
-    def _blocks(self) -> Blocks:
+    def _blocks(self, for_report: bool = False) -> Blocks:
         if self._slabs is None:
-            return computed_blocks(self._field, self._grid, self._outputs, self._plan.slabs)
+            slabs = self._plan.slabs
+            return computed_blocks(self._field, self._grid, self._outputs, slabs, for_report)
         held = self._slabs.items()
         return (
             (slab, block, {name: each[slab][block] for name, each in held})

@@ -3,18 +3,18 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from nk_engine.arrays import Floats, Integers
+from nk_engine.arrays import Floats, Integers, row_slices
 from nk_engine.covariance.structures import Covariance
 from nk_engine.fitting.ordering import scramble, untied
-from nk_engine.kriging.hierarchy import Hierarchy, build_hierarchy
+from nk_engine.kriging.hierarchy import LEAF_POINTS, Hierarchy, build_hierarchy
 from nk_engine.kriging.observations import Observations
-from nk_engine.kriging.repeats import merge_sites, number_sites
-from nk_engine.uncertainty.copied_rows import first_copies
-from nk_engine.uncertainty.window_solver import nearest_beyond, solve_windows
+from nk_engine.kriging.repeats import merge_sites
+from nk_engine.uncertainty.copied_rows import first_copies, sharing_a_place
+from nk_engine.uncertainty.window_solver import NOBODY, nearest_beyond, solve_windows
 
 FEWEST_TRIALS = 30
 _MOST_TRIALS, _PILOT = 8000, 96
@@ -77,28 +77,32 @@ class Sites:
     """
 
     def __init__(self, readings: Observations, covariance: Covariance, trend: Floats) -> None:
-        self._covariance = covariance
+        self._readings, self._covariance, self._trend = readings, covariance, trend
         self.metric = metric_of(covariance, readings.coords.shape[1])
-        self._tree, self.of_row, rows = _arranged(readings.coords, self.metric)
+        self._tree, self.of_row, self._rows = _arranged(readings, self.metric)
         self._sizes, self.reach = _sizes_and_reach(self._tree)
-        shared = np.flatnonzero((np.bincount(self.of_row) > 1)[self.of_row])
-        least = 0.0
-        if len(rows) > _MOST_TRIALS:
+        self.places, self.extent, least = self._tree.positions, float(self._sizes[0]), 0.0
+        if len(self) > _MOST_TRIALS:
             least = np.partition(self.reach, -_MOST_TRIALS - 1)[-_MOST_TRIALS - 1]
         self._tried = np.flatnonzero(self.reach > least)
-        self._data = self._with_noise(readings, rows, trend)
+        shared = sharing_a_place(readings)
         shared = shared[first_copies(readings.take(shared)) == np.arange(len(shared))]
-        self._repeats = self._with_noise(readings, shared, trend), self.of_row[shared]
-        if len(shared):
-            sites, site = np.unique(self.of_row[shared], return_inverse=True)
-            merged = merge_sites(self._repeats[0], self._repeats[0].error_variance, site)
-            for name in ("values", "error_variance", "design"):
-                getattr(self._data, name)[sites] = getattr(merged, name)
-        self.coords, self.places = self._data.coords, self._tree.positions
-        self.extent = float(self._sizes[0])
+        self._repeats = repeats, _ = self._with_noise(shared), self.of_row[shared]
+        self._merged_sites, site = np.unique(self.of_row[shared], return_inverse=True)
+        self._merged = merge_sites(repeats, repeats.error_variance, site) if len(site) else None
 
     def __len__(self) -> int:
         return len(self.places)
+
+    def at(self, sites: Integers) -> Observations:
+        """One reading for each. Trials use few of a huge survey's, so none is kept."""
+        data = self._with_noise(self._rows[sites])
+        if self._merged is not None:
+            place = np.searchsorted(self._merged_sites[:-1], sites)
+            own = np.flatnonzero(self._merged_sites[place] == sites)
+            for name in ("values", "error_variance", "design"):
+                getattr(data, name)[own] = getattr(self._merged, name)[place[own]]
+        return data
 
     def radii(self) -> list[float]:
         """0, and the holes whose variances step up to those of the widest gaps."""
@@ -132,9 +136,10 @@ class Sites:
         sites = some_of(sites, _MOST_TRIALS)
         picks = (scramble(sites) * counts[sites]).astype(np.int64)
         one = readings.take(rows[(np.cumsum(counts) - counts)[sites] + picks])
-        noise, merged = one.error_variance, self._data.error_variance[sites]
+        together = self.at(sites)
+        noise, merged = one.error_variance, together.error_variance
         others = 1.0 / np.maximum(1.0 / merged - 1.0 / noise, 1e-9 / merged)
-        miss = (one.values - self._data.values[sites]) * others / merged
+        miss = (one.values - together.values) * others / merged
         level = one.design[:, _TREND] + one.values - miss
         share = 1.0 - one.design[:, _KNOWN]
         nobody = np.empty((len(sites), 0), dtype=np.int64)
@@ -144,9 +149,9 @@ class Sites:
         )
         return Trials(0.0, sites, level, variance, share, z, nobody, np.empty(nobody.shape))
 
-    def _with_noise(self, readings: Observations, rows: Integers, trend: Floats) -> Observations:
+    def _with_noise(self, rows: Integers) -> Observations:
         """Those `rows` less the trend, with all their noise as the error variance."""
-        design = np.empty((len(rows), 2))
+        readings, trend, design = self._readings, self._trend, np.empty((len(rows), 2))
         np.einsum("np,p->n", readings.design.take(rows, axis=0), trend, out=design[:, _TREND])
         values, noise = readings.values[rows], readings.error_variance[rows]
         values -= design[:, _TREND]
@@ -171,11 +176,11 @@ class Sites:
         return self._tried[self.reach[self._tried] > radius]
 
     def _hide(self, sites: Integers, radius: float, size: int = _WINDOW) -> Trials:
-        data, covariance = self._data, self._covariance
+        own, covariance = self.at(sites), self._covariance
         window = nearest_beyond(self._tree, self._sizes, sites, radius, size)
-        members, noise = np.column_stack([window, sites]), data.error_variance[sites]
+        members, noise = np.column_stack([window, sites]), own.error_variance
         diagonal, own_row, solved = solve_windows(
-            covariance, data.coords, data.error_variance, data.values, members
+            covariance, self.at(np.maximum(members, 0).ravel()), members != NOBODY
         )
         precision, pull = diagonal[:, -1], solved[:, -1]
         lean = own_row[:, :-1] / diagonal[:, :-1]
@@ -186,34 +191,40 @@ class Sites:
         return Trials(
             radius,
             sites,
-            data.design[sites, _TREND] + data.values[sites] - pull / precision,
+            own.design[:, _TREND] + own.values - pull / precision,
             field + covariance.nugget + _JITTER * covariance.sill,
-            np.maximum(1.0 - noise * data.design[sites, _KNOWN] * precision, 0.0),
+            np.maximum(1.0 - noise * own.design[:, _KNOWN] * precision, 0.0),
             pull / np.sqrt(precision),
             window,
             (pull[:, None] - lean * solved[:, :-1]) / np.sqrt(without),
         )
 
 
-def _arranged(coords: Floats, metric: Floats) -> tuple[Hierarchy, Integers, Integers]:
+def _arranged(readings: Observations, metric: Floats) -> tuple[Hierarchy, Any, Any]:
     """A tree of the distinct places, each row's place in it, and one row for each place."""
-    site = number_sites(coords)
-    one_of = np.empty(site.max() + 1, dtype=np.int32)
-    one_of[site] = np.arange(len(site))
-    tree = build_hierarchy(untied(stretched(coords.take(one_of, axis=0), metric)))
+    site, coords = readings.sites, readings.coords
+    one_of = np.empty(len(site) - readings.repeats, dtype=np.int32)
+    one_of[site] = np.arange(len(site), dtype=np.int32)
+    places = np.empty((len(one_of), coords.shape[1]))
+    for run in row_slices(len(places)):
+        places[run] = stretched(coords.take(one_of[run], axis=0), metric)
+    tree = build_hierarchy(untied(places, overwrite=True), overwrite=True)
     rank = np.empty_like(one_of)
-    rank[tree.order] = np.arange(len(rank))
+    rank[tree.order] = np.arange(len(rank), dtype=np.int32)
     return tree._replace(order=tree.order[:0].copy()), rank[site], one_of[tree.order]
 
 
 def _sizes_and_reach(tree: Hierarchy) -> tuple[Floats, Floats]:
     """Each cluster's diagonal, and for each site that of its least cluster led by another."""
-    axes = zip(tree.lower.T, tree.upper.T, strict=True)
-    sizes = np.sqrt(sum((high - low) ** 2 for low, high in axes))
-    leaves, parents = np.flatnonzero(tree.child == 0), np.flatnonzero(tree.child)
-    leaves = leaves[np.argsort(tree.start[leaves])]
-    reach = np.repeat(sizes[leaves], (tree.stop - tree.start)[leaves])
-    reach[tree.start[tree.child[parents] + 1]] = sizes[parents]
+    sizes, reach = np.empty(len(tree.child)), np.empty(len(tree.positions))
+    for run in row_slices(len(sizes)):
+        size = sizes[run] = np.sqrt(sum(side**2 for side in (tree.upper[run] - tree.lower[run]).T))
+        start, stop, child = tree.start[run], tree.stop[run], tree.child[run]
+        for after in range(1, LEAF_POINTS):
+            leaves = np.flatnonzero((child == 0) & (start + after < stop))
+            reach[start[leaves] + after] = size[leaves]
+        parents = np.flatnonzero(child)
+        reach[tree.start[child[parents] + 1]] = size[parents]
     reach[0] = np.inf
     return sizes, reach
 

@@ -2,22 +2,23 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from nk_engine.arrays import Booleans, Floats, Integers
+from nk_engine.arrays import Booleans, Floats, Integers, row_slices
 from nk_engine.covariance.structures import Covariance
 from nk_engine.fitting.ordering import fixed_sample
 from nk_engine.kriging.drift import with_trend
 from nk_engine.kriging.observations import Observations, Prediction, TrendEstimate
-from nk_engine.kriging.posterior import prior_within
 from nk_engine.kriging.repeats import total_noise
+from nk_engine.uncertainty.window_solver import solve_windows
 
 # The nearest readings, and then the nearest of ever thinner samples. Those reach the next survey
 # line, and the far side of a hole that holds more readings than are searched.
 _NEAREST, _COARSE, _THINNING, _LEVELS = 40, 16, 8, 4
-_SEARCHED, _BATCH = 256, 128
+_SEARCHED, _BATCH = 256, 512
 
 
 def kd_tree(coords: Floats) -> Any:
@@ -43,21 +44,20 @@ def krige_locally(
     windows, used = _windows(observations, tree, rows, radii)
     smoothed = np.empty((len(rows), observations.design.shape[1] + 1))
     explained = np.empty(len(rows))
-    for start in range(0, len(rows), _BATCH):
-        part = slice(start, start + _BATCH)
-        members, present = windows[part], used[part]
-        places = observations.coords[np.column_stack([rows[part], members])]
-        joint = prior_within(covariance, places)
-        among, cross = joint[:, 1:, 1:], joint[:, 0, 1:] * present
-        among *= present[:, :, None] & present[:, None, :]
-        near = observations.take(members)
-        noise = total_noise(near, covariance) + 1e-11 * covariance.sill
-        np.einsum("mii->mi", among)[:] = covariance.sill + noise
-        weights = np.linalg.solve(among, cross[:, :, None])[:, :, 0]
+    for part in row_slices(len(rows), _BATCH):
+        members = np.column_stack([windows[part], rows[part]])
+        present = np.column_stack([used[part], np.ones(len(members), dtype=bool)])
+        joint = observations.take(members.ravel())
+        noise = total_noise(joint, covariance) + 1e-11 * covariance.sill
+        # The target's own noise changes no weight, and this much keeps its pivot clear of 0.
+        noise.reshape(members.shape)[:, -1] = covariance.sill
+        last_row = solve_windows(covariance, replace(joint, error_variance=noise), present)[1]
+        weights = -last_row[:, :-1] / last_row[:, -1:]
+        near = observations.take(windows[part])
         residuals = near.values - near.design @ trend.coefficients
         smoothed[part, 0] = (weights * residuals).sum(axis=1)
         smoothed[part, 1:] = np.einsum("mk,mkp->mp", weights, near.design)
-        explained[part] = (weights * cross).sum(axis=1)
+        explained[part] = 2.0 * covariance.sill - 1.0 / last_row[:, -1]
     return with_trend(smoothed, explained, observations.design[rows], trend, covariance)
 
 

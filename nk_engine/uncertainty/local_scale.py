@@ -81,7 +81,7 @@ class LocalScale:
             laws.insert(0, repeats)
         if not all(law.is_uniform for law in laws):
             scale._laws, scale._metric, scale._site_of = laws, sites.metric, sites.of_row
-            scale._trial_coords = [sites.coords[law.sites] for law in laws]
+            scale._trial_coords = [sites.at(law.sites).coords for law in laws]
             scale._room = _MOST_ADDED / curvature**2 if curvature and curvature > 0 else math.inf
         return scale
 

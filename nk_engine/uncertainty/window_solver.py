@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from nk_engine.arrays import Floats, Integers
+from nk_engine.arrays import Booleans, Floats, Integers
 from nk_engine.covariance.bare_arrays import bare
 from nk_engine.covariance.compiled_kernels import correlation
 from nk_engine.covariance.lanes import (
@@ -19,6 +19,7 @@ from nk_engine.covariance.lanes import (
 )
 from nk_engine.covariance.structures import Covariance
 from nk_engine.kriging.hierarchy import Hierarchy
+from nk_engine.kriging.observations import Observations
 
 NOBODY = -1
 """Fills a window for which there are too few sites."""
@@ -52,20 +53,22 @@ def nearest_beyond(
 
 
 def solve_windows(
-    covariance: Covariance, coords: Floats, noise: Floats, values: Floats, members: Integers
+    covariance: Covariance, members: Observations, present: Booleans
 ) -> tuple[Floats, Floats, Floats]:
     """Of each window's precision matrix: its diagonal, last row and product with the values.
 
-    A row of `members` holds a window's rows of the other arrays, or `NOBODY`.
+    `members` has the windows end to end, with all their noise as the error variance. `present` is
+    (window, member), and false for those that only fill a place.
     """
-    (count, size), dimension = members.shape, coords.shape[1]
+    (count, size), dimension = present.shape, members.coords.shape[1]
+    variance = np.where(present.ravel(), members.error_variance, 1e30 * covariance.sill)
+    variance += covariance.sill
     out = np.empty((3, count, size))
     _invert(
         covariance.kernel_codes,
         covariance.sills,
         covariance.scalings(dimension),
-        (np.ascontiguousarray(coords), np.ascontiguousarray(noise), np.ascontiguousarray(values)),
-        members,
+        (np.ascontiguousarray(members.coords), variance, np.ascontiguousarray(members.values)),
         aligned_zeros(len(covariance.structures) * dimension + _PLACES, size, WIDTH),
         aligned_zeros(size, size, WIDTH),
         out,
@@ -134,26 +137,20 @@ def _invert(
     sills: Floats,
     scalings: Floats,
     readings: tuple[Floats, Floats, Floats],
-    members: Integers,
     lanes: Floats,
     work: Floats,
     out: Floats,
 ) -> None:
     """Each lane is a window. `work` holds the Cholesky factor L, and then L⁻¹ in its place."""
-    coords, noise, values = bare(readings)
-    kernels, sills, scalings, members = bare((kernels, sills, scalings, members))
-    lanes, work, out = bare((lanes, work, out))
-    (count, size), dimension = members.shape, coords.shape[1]
-    line, sill = size * WIDTH, 0.0
-    for structure in range(len(sills)):
-        sill += sills[structure]
+    coords, variance, values = bare(readings)
+    kernels, sills, scalings, lanes, work, out = bare((kernels, sills, scalings, lanes, work, out))
+    (_, count, size), dimension = out.shape, coords.shape[1]
+    line = size * WIDTH
     for first in range(0, count, WIDTH):
         for lane in range(WIDTH):
             for i in range(size):
-                member = members[min(first + lane, count - 1), i]
-                row = max(member, 0)
-                lanes[_VARIANCE, i, lane] = 1e30 * sill if member == NOBODY else sill + noise[row]
-                lanes[_VALUE, i, lane] = values[row]
+                row = min(first + lane, count - 1) * size + i
+                lanes[_VARIANCE, i, lane], lanes[_VALUE, i, lane] = variance[row], values[row]
                 for structure in range(len(kernels)):
                     for axis in range(dimension):
                         scaled = 0.0

@@ -7,7 +7,7 @@ import numpy as np
 from nk_engine.arrays import Floats, Integers, bounding_box, box_sides
 from nk_engine.fitting.ordering import along_curve, scramble, untied
 from nk_engine.kriging.observations import Observations
-from nk_engine.kriging.repeats import number_sites
+from nk_engine.kriging.site_numbers import number_sites
 
 _BLOCKS_ACROSS = 6
 _POINTS_A_GROUP = 24

@@ -11,7 +11,8 @@ import numpy as np
 
 from nk_engine.arrays import Booleans, Floats, Integers
 from nk_engine.kriging.observations import Prediction
-from nk_engine.kriging.repeats import exact_rows, number_sites
+from nk_engine.kriging.repeats import exact_rows
+from nk_engine.kriging.site_numbers import number_sites
 from nk_engine.messages import Progress, no_progress
 from nk_engine.model.batches import predict_without
 from nk_engine.model.field import Field

@@ -6,7 +6,7 @@ import numpy as np
 
 from nk_engine.arrays import Floats, Integers
 from nk_engine.io.tables import hole_column
-from nk_engine.kriging.repeats import number_sites
+from nk_engine.kriging.site_numbers import number_sites
 from nk_engine.model.field import Field
 from nk_engine.model.survey import groups_of
 

@@ -1,19 +1,24 @@
 """Work that is done in runs of rows must not depend on where the runs end."""
 
 import numpy as np
+import pytest
 
 from nk_engine.fitting.ordering import fixed_sample
 from nk_engine.kriging.observations import Observations
-from nk_engine.kriging.repeats import count_repeats, number_sites
+from nk_engine.kriging.site_numbers import number_sites
 from nk_engine.validation.exact_holdout import TrendSupport
 
 COUNT = 150_000
 
 
-def test_repeats_and_sites_agree_with_sorting_whole_rows():
-    coords = np.random.default_rng(0).integers(0, 60, (COUNT, 3)).astype(float)
+@pytest.mark.parametrize("steps", [60, 10**7])
+@pytest.mark.parametrize("stray", [0.0, -1e18])
+def test_repeats_and_sites_agree_with_sorting_whole_rows(steps, stray):
+    coords = np.random.default_rng(0).integers(0, steps, (COUNT, 3)).astype(float)
+    coords[-500:] = coords[:500]
+    coords[7, 0] = stray  # So far off that rounding ties most of the others.
     places, site = np.unique(coords, axis=0, return_inverse=True)
-    assert count_repeats(coords) == COUNT - len(places)
+    assert Observations(coords, *coords.T[:2], coords).repeats == COUNT - len(places)
     assert np.array_equal(number_sites(coords), site.ravel())
 
 

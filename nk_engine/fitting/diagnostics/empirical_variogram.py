@@ -8,7 +8,6 @@ import numpy as np
 
 from nk_engine.arrays import Booleans, Floats, Integers, box_sides
 from nk_engine.fitting.ordering import along_curve, scramble
-from nk_engine.fitting.thinning import representative_rows
 
 _BINS = 20
 _ALL_PAIRS_POINTS = 700
@@ -46,8 +45,6 @@ def empirical_variogram(
     nothing = EmpiricalVariogram(np.zeros(0), np.zeros(0), np.zeros(0, dtype=np.int64))
     if len(coords) < 2:
         return nothing
-    rows = representative_rows(coords)
-    coords, residuals, error_variance = coords[rows], residuals[rows], error_variance[rows]
     measured = {None: slice(None), "level": slice(2), "down": slice(2, 3)}[direction]
     choose = {None: _pairs, "level": _level_pairs, "down": _steep_pairs}[direction]
     first, second = choose(coords, residuals, error_variance)

@@ -1,6 +1,6 @@
 """Nested Kriging with sub-models that are fixed within a tile: near-linear cost at any size."""
 
-from nk_engine.kriging.tiled.compiling_ahead import compile_ahead, is_compiling
+from nk_engine.kriging.tiled.compiling_ahead import compile_ahead
 from nk_engine.kriging.tiled.predictor import TiledPredictor
 
-__all__ = ["TiledPredictor", "compile_ahead", "is_compiling"]
+__all__ = ["TiledPredictor", "compile_ahead"]

@@ -63,10 +63,6 @@ def _cache_is_empty() -> bool:
     return bool(folder) and not any(Path(folder).glob(f"*.{function.py_func.__qualname__}-*.nbi"))
 
 
-def is_compiling() -> bool:
-    return any(process.poll() is None for process in _started)
-
-
 def wait_until_compiled() -> None:
     for process in _started:
         process.wait()

@@ -5,15 +5,15 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
-from nk_engine.arrays import Floats, bounding_box
+from nk_engine.arrays import Floats, bounding_box, row_slices
 from nk_engine.covariance.structures import Covariance
 from nk_engine.kriging.hierarchy import Hierarchy, build_hierarchy
 
 # The points' positions are rounded to this, which 32 bits hold exactly. It also makes ties on
 # regular grids fall the same way after a shift or a change of unit.
 RESOLUTION = 2.0**-25
-_ROWS = 65_536
 
 
 @dataclass(frozen=True)
@@ -30,8 +30,7 @@ class Frame:
     def around(cls, coords: Floats, covariance: Covariance, fault_axes: int) -> Frame:
         axes = coords.shape[1] - fault_axes
         unscaled = cls(_metric(covariance, coords.shape[1], axes), np.zeros(axes))
-        starts = range(0, len(coords), _ROWS)
-        boxes = [bounding_box(unscaled.positions(coords[at : at + _ROWS])) for at in starts]
+        boxes = [bounding_box(unscaled.positions(coords[run])) for run in row_slices(len(coords))]
         low, high = bounding_box(np.concatenate(boxes))
         span = float((high - low).max()) or 1.0
         return replace(unscaled, matrix=unscaled.matrix / span, origin=0.5 * (low + high) / span)
@@ -56,12 +55,13 @@ class Frame:
                 coords[:, axis] += row[source] * (positions[:, source] + self.origin[source])
         return coords
 
-    def hierarchy(self, coords: Floats) -> Hierarchy:
+    def hierarchy(self, coords: Floats, rows: NDArray[np.int32] | None = None) -> Hierarchy:
+        """Of all the `coords`, taken in the order of `rows`."""
         positions = np.empty((len(coords), self.axes), dtype=np.float32)
-        for at in range(0, len(coords), _ROWS):
-            steps = np.rint(self.positions(coords[at : at + _ROWS]) / RESOLUTION)
-            positions[at : at + _ROWS] = steps * RESOLUTION
-        return build_hierarchy(positions)
+        for run in row_slices(len(coords)):
+            some = coords[run] if rows is None else coords.take(rows[run], axis=0)
+            positions[run] = np.rint(self.positions(some) / RESOLUTION) * RESOLUTION
+        return build_hierarchy(positions, overwrite=True)
 
 
 def _metric(covariance: Covariance, dimension: int, axes: int) -> Floats:

@@ -11,7 +11,7 @@ from nk_engine.arrays import Floats, Integers
 from nk_engine.covariance.structures import Covariance, Structure
 from nk_engine.kriging.hierarchy import Hierarchy
 from nk_engine.kriging.observations import Observations
-from nk_engine.kriging.repeats import merge_sites, number_sites, total_noise
+from nk_engine.kriging.repeats import merge_sites, total_noise
 from nk_engine.kriging.tiled.frame import RESOLUTION, Frame
 
 # A cluster becomes one reading at its centre when these are small beside the noise of its mean:
@@ -43,16 +43,20 @@ def pool_survey(
     Such a field is best predicted from thousands of readings, more than a tile could hold singly.
     """
     frame = Frame.around(observations.coords, covariance, fault_axes)
-    sites = replace(observations, error_variance=total_noise(observations, covariance))
-    site_of = number_sites(observations.coords).astype(np.int32)
+    sites, site_of = observations, observations.sites
     # `rows` lists the sites in an order that does not depend on that of the readings.
-    if site_of.max() + 1 < len(sites):
-        sites = merge_sites(sites, sites.error_variance, site_of.astype(np.int64))
+    if observations.repeats:
+        sites = merge_sites(sites, total_noise(sites, covariance), site_of.astype(np.int64))
         rows = np.arange(len(sites), dtype=np.int32)
     else:
         rows = _inverse(site_of)
-    points = frame.hierarchy(np.take(sites.coords, rows, axis=0))
-    sites, site_of = sites.take(rows[points.order]), _inverse(points.order)[site_of]
+    points = frame.hierarchy(sites.coords, rows)
+    rows, points = rows[points.order], points._replace(order=points.order[:0].copy())
+    sites, site_of = sites.take(rows), _inverse(rows)
+    if observations.repeats:
+        site_of = site_of[observations.sites]
+    else:  # Only now, so that a huge survey's noise is never held twice.
+        sites = replace(sites, error_variance=total_noise(sites, covariance))
     del rows
     pooled = _nodes_to_pool(points, sites, covariance, frame)
     if len(pooled):

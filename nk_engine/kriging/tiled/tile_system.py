@@ -23,6 +23,7 @@ from nk_engine.covariance.lanes import (
     store,
 )
 from nk_engine.covariance.matrices import fill_lanes
+from nk_engine.covariance.structures import Covariance
 
 # A sub-model that the others predict to this fraction of its variance carries only rounding.
 REDUNDANT = 2e-13
@@ -38,6 +39,12 @@ class Sites(NamedTuple):
     scalings: Floats
     coords: Floats
     noise: Floats
+
+    @classmethod
+    def of(cls, covariance: Covariance, coords: Floats, noise: Floats) -> Sites:
+        arrays = (covariance.scalings(coords.shape[1]), coords, noise)
+        in_order = (np.require(each, np.float64, ["C", "W"]) for each in arrays)
+        return cls(covariance.kernel_codes, covariance.sills, *in_order)
 
 
 class System(NamedTuple):

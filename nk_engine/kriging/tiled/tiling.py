@@ -27,13 +27,7 @@ class Tiling:
 
     def __init__(self, survey: PooledSurvey, covariance: Covariance, snap: Snap | None) -> None:
         self._frame, self._points, self._snap = survey.frame, survey.points, snap
-        self._sites = Sites(
-            covariance.kernel_codes,
-            covariance.sills,
-            np.ascontiguousarray(covariance.scalings(survey.sites.coords.shape[1])),
-            np.ascontiguousarray(survey.sites.coords),
-            survey.sites.error_variance,
-        )
+        self._sites = Sites.of(covariance, survey.sites.coords, survey.sites.error_variance)
         self._volume = fills_a_volume(survey.frame, snap)
         faulted = len(survey.frame.matrix) > survey.frame.axes
         cuts = VOLUME_CUTS if self._volume else FAULTED_CUTS if faulted else SURFACE_CUTS

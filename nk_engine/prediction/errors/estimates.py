@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import threading
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -11,12 +10,11 @@ from nk_engine.arrays import Floats
 from nk_engine.kriging.observations import Prediction
 from nk_engine.model.field import Field
 from nk_engine.options.model_settings import COMMITTEES
-from nk_engine.parallel import one_blas_thread
+from nk_engine.parallel import beside, one_blas_thread
 
 if TYPE_CHECKING:
     from nk_engine.uncertainty.local_scale import LocalScale
 
-_LEARNING = threading.RLock()
 # From here on the scale is learnt before the predictor is built, to lower the peak of memory.
 _HUGE = 2_000_000
 
@@ -45,29 +43,24 @@ def local_scale(field: Field) -> LocalScale:
 
     if not field.local_uncertainty or field.method in COMMITTEES:
         return LocalScale(field.covariance.nugget)
-    if "local_scale" in field.derived:
-        return field.derived["local_scale"]
-    # On a first run the tiles' code may still be compiling, and the scale can be learnt meanwhile.
-    if len(field.survey) < _HUGE and not _tiles_are_compiling(field):
-        field.predictor  # noqa: B018 (its tiles are laid out while the trend is estimated)
-    with _LEARNING, one_blas_thread():
-        if "local_scale" not in field.derived:
-            field.derived["local_scale"] = LocalScale.learn(
-                field.observations,
-                field.covariance,
-                field.trend.coefficients,
-                _curvature(field),
-                field.runtime.threads,
-            )
-    return field.derived["local_scale"]
+    return field.kept("local_scale", _learn)
 
 
-def _tiles_are_compiling(field: Field) -> bool:
-    if field.method != "tiled":
-        return False
-    from nk_engine.kriging.tiled import is_compiling
+def _learn(field: Field) -> LocalScale:
+    from nk_engine.uncertainty.local_scale import LocalScale
 
-    return is_compiling()
+    data, threads = field.observations, field.runtime.threads
+
+    def learn() -> LocalScale:
+        with one_blas_thread():
+            trend = field.trend.coefficients
+            return LocalScale.learn(data, field.covariance, trend, _curvature(field), threads)
+
+    if field.method != "tiled" or len(data) >= _HUGE:
+        return learn()
+    with beside(learn, threads) as learnt:
+        field.predictor  # noqa: B018 (its tiles are laid out, or compiled, meanwhile)
+        return learnt()
 
 
 def estimate(
