@@ -11,13 +11,13 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
-from numba.core.caching import FunctionCache
-from numba.core.compiler import Compiler
+
+from nk_engine.covariance.numba_shortcuts import ForLinking, ForPython, MachineCode
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _COMPILED = re.compile(rb"^@(compiled|inner|inlined)", re.MULTILINE)
-_ALWAYS_CALLED = ("bare_arrays.py", "compiling.py", "kernels.py", "lanes.py")
+_ALWAYS_CALLED = ("bare_arrays.py", "compiling.py", "kernels.py", "lanes.py", "numba_shortcuts.py")
 # Without Numba's runtime no call counts references to its arrays, which costs atomic
 # instructions. In return compiled code cannot allocate, and is handed its work space.
 _OPTIONS: dict[str, Any] = {
@@ -25,25 +25,19 @@ _OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
     "fastmath": {"contract"},
     "no_cfunc_wrapper": True,
+    "no_rewrites": True,
 }
 
 
 def compiled(function: Function) -> Function:
     """Compile on first use, keep the result on disk, and release the GIL."""
-    options: Any = _OPTIONS | {"nogil": True}
+    options: Any = _OPTIONS | {"nogil": True, "pipeline_class": ForPython}
     # Numba's cache notices edits to a function's own file only, not to the functions it calls.
     function.__qualname__ += f"_{_fingerprint(Path(function.__code__.co_filename).parent)}"
     dispatcher = numba.njit(**options)(function)
     with suppress(RuntimeError):  # No writable folder for the cache: compile in every process.
-        dispatcher._cache = _MachineCode(function)
+        dispatcher._cache = MachineCode(function)
     return dispatcher
-
-
-class _MachineCode(FunctionCache):
-    """Numba's cache, which would first load all that the compiler knows. Our code calls none."""
-
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        return super().load_overload(signature, context.subtarget(refresh=lambda: None))
 
 
 @cache
@@ -56,34 +50,13 @@ def _fingerprint(folder: Path) -> str:
     return f"{zlib.crc32(code):08x}"
 
 
-class _ForLinking(Compiler):
-    """Leaves a function as raw LLVM code, to be optimised once, within its outermost caller.
-
-    Numba would optimise and assemble it alone, and again in each caller above it. Should Numba
-    rename the steps that are skipped here, they simply run again.
-    """
-
-    def __init__(self, *arguments: Any, **keywords: Any) -> None:
-        super().__init__(*arguments, **keywords)
-        state: Any = self.state
-        library = state.library = state.targetctx.codegen().create_library("inner")
-        library._optimize_functions = library._optimize_final_module = lambda *_: None
-        library._finalize_final_module = lambda: setattr(library, "_finalized", True)
-        state.targetctx = state.targetctx.subtarget(get_executable=lambda *_: _not_from_python())
-
-
-def _not_from_python() -> Any:
-    """Numba finds a function's code by a built-in of its own. This one raises if it is called."""
-    return object().__format__
-
-
 def inner(function: Function) -> Function:
     """Compile a function that only compiled code calls, sparing the time for a Python entry."""
-    options: Any = _OPTIONS | {"no_cpython_wrapper": True, "pipeline_class": _ForLinking}
+    options: Any = _OPTIONS | {"no_cpython_wrapper": True, "pipeline_class": ForLinking}
     return numba.njit(**options)(function)
 
 
 def inlined(function: Function) -> Function:
     """As `inner`, for a small function, which is copied into each of its callers."""
-    options: Any = _OPTIONS | {"no_cpython_wrapper": True, "pipeline_class": _ForLinking}
+    options: Any = _OPTIONS | {"no_cpython_wrapper": True, "pipeline_class": ForLinking}
     return numba.njit(forceinline=True, **options)(function)

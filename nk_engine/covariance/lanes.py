@@ -160,12 +160,18 @@ larger: Any = _larger
 power_of_two: Any = _power_of_two
 
 
-def aligned_zeros(*shape: int) -> Any:
+def aligned_empty(*shape: int) -> Any:
     """An array that starts on a cache line. Lanes that straddle two lines load at half speed."""
-    size = math.prod(shape)
-    spare = np.zeros(size + 8)
+    return _aligned(np.empty(math.prod(shape) + 8), shape)
+
+
+def aligned_zeros(*shape: int) -> Any:
+    return _aligned(np.zeros(math.prod(shape) + 8), shape)
+
+
+def _aligned(spare: Any, shape: tuple[int, ...]) -> Any:
     skip = -spare.ctypes.data % 64 // 8
-    return spare[skip : skip + size].reshape(shape)
+    return spare[skip : skip - 8].reshape(shape)
 
 
 @inlined

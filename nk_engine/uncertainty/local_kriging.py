@@ -9,11 +9,11 @@ import numpy as np
 
 from nk_engine.arrays import Booleans, Floats, Integers, row_slices
 from nk_engine.covariance.structures import Covariance
-from nk_engine.fitting.ordering import fixed_sample
+from nk_engine.fitting.likelihood.conditionals import JITTER, conditional_weights
+from nk_engine.fitting.ordering import NOBODY, fixed_sample
 from nk_engine.kriging.drift import with_trend
 from nk_engine.kriging.observations import Observations, Prediction, TrendEstimate
 from nk_engine.kriging.repeats import total_noise
-from nk_engine.uncertainty.window_solver import solve_windows
 
 # The nearest readings, and then the nearest of ever thinner samples. Those reach the next survey
 # line, and the far side of a hole that holds more readings than are searched.
@@ -46,18 +46,19 @@ def krige_locally(
     explained = np.empty(len(rows))
     for part in row_slices(len(rows), _BATCH):
         members = np.column_stack([windows[part], rows[part]])
-        present = np.column_stack([used[part], np.ones(len(members), dtype=bool)])
+        sets = np.arange(members.size).reshape(members.shape)
+        sets[:, :-1][~used[part]] = NOBODY
         joint = observations.take(members.ravel())
-        noise = total_noise(joint, covariance) + 1e-11 * covariance.sill
+        noise = total_noise(joint, covariance)
         # The target's own noise changes no weight, and this much keeps its pivot clear of 0.
         noise.reshape(members.shape)[:, -1] = covariance.sill
-        last_row = solve_windows(covariance, replace(joint, error_variance=noise), present)[1]
+        last_row = conditional_weights(joint.coords, noise, replace(covariance, nugget=0.0), sets)
         weights = -last_row[:, :-1] / last_row[:, -1:]
         near = observations.take(windows[part])
         residuals = near.values - near.design @ trend.coefficients
         smoothed[part, 0] = (weights * residuals).sum(axis=1)
         smoothed[part, 1:] = np.einsum("mk,mkp->mp", weights, near.design)
-        explained[part] = 2.0 * covariance.sill - 1.0 / last_row[:, -1]
+        explained[part] = (2.0 + JITTER) * covariance.sill - last_row[:, -1] ** -2
     return with_trend(smoothed, explained, observations.design[rows], trend, covariance)
 
 

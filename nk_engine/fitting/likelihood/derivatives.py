@@ -8,14 +8,23 @@ information need of a parameter is the vector L⁻¹ (dC/dθ) u. The parameters 
 from __future__ import annotations
 
 from nk_engine.arrays import Floats, Integers
+from nk_engine.covariance.bare_arrays import bare
 from nk_engine.covariance.compiled_kernels import correlation_and_slope
-from nk_engine.covariance.lanes import WIDTH, compiled, load, spread, store
-from nk_engine.fitting.likelihood.conditionals import ERROR_ROW, FIRST_AXIS, factorise
+from nk_engine.covariance.lanes import WIDTH, compiled, inner, load, spread, store
+from nk_engine.fitting.likelihood.conditionals import (
+    ERROR_ROW,
+    FIRST_AXIS,
+    Model,
+    factorise,
+    row_of,
+    substitute,
+)
 
 
 @compiled
 def correlate(kernel: int, values: Floats, slopes: Floats) -> None:
     """Turn the squared distances in `slopes`, whole lanes of them, into values and slopes."""
+    values, slopes = bare((values, slopes))
     for at in range(0, len(values), WIDTH):
         value, slope = correlation_and_slope(kernel, load(slopes, at))
         store(values, at, value)
@@ -24,82 +33,83 @@ def correlate(kernel: int, values: Floats, slopes: Floats) -> None:
 
 @compiled
 def differentiate(
-    kernels: Integers,
-    sills: Floats,
-    scalings: Floats,
-    noise: float,
-    error_factor: float,
+    model: Model,
     products: Integers,
     batches: Floats,
+    room: tuple[Floats, Floats, Floats],
+    out: tuple[Floats, Floats, Floats],
+) -> None:
+    """Work through `batches`. `products` is the shapes' table.
+
+    `room` is that of `factorise`, and a row for L⁻¹ times each parameter's and column's vector.
+    For each batch, the first of `out` receives the last entry of each of those and then of the
+    weights, and the second the (parameter, column) inner products. The third sums the parameters'.
+    """
+    model, products, batches = bare((model, products, batches))
+    (scratch, work, vectors), (lasts, crossed, information) = bare((room, out))
+    parameters, count, members = len(information), len(vectors), batches.shape[2]
+    for index in range(len(batches)):
+        factorise(model, batches[index], scratch, work)
+        _set_vectors(model, products, batches[index], scratch, work, parameters, vectors)
+        for each in range(0, count, 3):
+            two, three = vectors[min(each + 1, count - 1)], vectors[min(each + 2, count - 1)]
+            substitute(scratch[0], members, vectors[each], two, three)
+        last = (members - 1) * WIDTH
+        store(lasts[index, count], 0, load(work, last))
+        for first in range(count):
+            store(lasts[index, first], 0, load(vectors[first], last))
+            for second in range(first, count if first < parameters else 0):
+                total = spread(0.0)
+                for i in range(0, last + 1, WIDTH):
+                    total += load(vectors[first], i) * load(vectors[second], i)
+                if second < parameters:
+                    running = information[first, second]
+                    store(running, 0, load(running, 0) + total)
+                else:
+                    store(crossed[index, first, second - parameters], 0, total)
+
+
+@inner
+def _set_vectors(
+    model: Model,
+    products: Integers,
+    batch: Floats,
     scratch: Floats,
     work: Floats,
+    parameters: int,
     vectors: Floats,
-    lasts: Floats,
-    crossed: Floats,
-    information: Floats,
 ) -> None:
-    """Work through `batches`. `vectors` is room for L⁻¹ times each parameter's and column's vector.
-
-    For each batch, `lasts` receives the last entry of each of those and then of the weights, and
-    `crossed` the (parameter, column) inner products. `information` sums the parameters' own.
-    `products` is the shapes' table.
-    """
-    parameters, columns = crossed.shape[1], crossed.shape[2]
-    count = parameters + columns
-    row_size, size = batches.shape[2] * WIDTH, scratch.shape[1]
-    shapes, first_column = (parameters - 2) // len(kernels) - 1, FIRST_AXIS + scalings.shape[1]
-    for index in range(len(batches)):
-        batch = batches[index]
-        factorise(kernels, sills, scalings, noise, error_factor, batch, scratch, work)
-
-        row = 0
-        for i in range(0, row_size, WIDTH):
-            row += i
-            weight = load(work, i)
-            store(vectors, i, weight)
-            store(vectors, row_size + i, weight * load(batch, ERROR_ROW * row_size + i))
-            for column in range(columns):
-                reading = load(batch, (first_column + column) * row_size + i)
-                store(vectors, (parameters + column) * row_size + i, reading)
-            for structure in range(len(kernels)):
-                total, at = spread(0.0), (1 + 2 * structure) * size + row
-                for j in range(0, row_size, WIDTH):
-                    weight = load(work, j)
-                    total += load(scratch, at) * weight
-                    store(work, row_size + j, weight * load(scratch, size + at))
-                    # Along row i as far as the diagonal, and then down column i.
-                    at += WIDTH if j < i else j + WIDTH
-                at, shape = (2 + structure * (1 + shapes)) * row_size + i, -1
-                store(vectors, at, total)
-                for product in range(len(products)):
-                    if products[product, 2] != shape:
-                        shape, total = products[product, 2], spread(0.0)
-                    a = (FIRST_AXIS + products[product, 0]) * row_size
-                    b = (FIRST_AXIS + products[product, 1]) * row_size
-                    own_a, own_b = load(batch, a + i), load(batch, b + i)
-                    for j in range(0, row_size, WIDTH):
-                        steps = (own_a - load(batch, a + j)) * (own_b - load(batch, b + j))
-                        total += load(work, row_size + j) * steps
-                    store(vectors, at + (1 + shape) * row_size, sills[structure] * total)
-            for start in range(0, count * row_size, row_size):
-                rest = load(vectors, start + i)
-                for j in range(0, i, WIDTH):
-                    rest -= load(scratch, row + j) * load(vectors, start + j)
-                store(vectors, start + i, rest * load(scratch, row + i))
-
-        store(vectors, (count + 1) * row_size - WIDTH, load(work, row_size - WIDTH))
-        for each in range(count + 1):
-            last = load(vectors, (each + 1) * row_size - WIDTH)
-            store(lasts, (index * (count + 1) + each) * WIDTH, last)
-        for first in range(parameters):
-            for second in range(first, count):
-                total = spread(0.0)
-                for i in range(0, row_size, WIDTH):
-                    left = load(vectors, first * row_size + i)
-                    total += left * load(vectors, second * row_size + i)
-                if second < parameters:
-                    at = (first * parameters + second) * WIDTH
-                    store(information, at, load(information, at) + total)
-                else:
-                    at = (index * parameters + first) * columns + second - parameters
-                    store(crossed, at * WIDTH, total)
+    """(dC/dθ) u for each parameter θ, and then the columns."""
+    members, first_column = batch.shape[1], len(batch) - len(vectors) + parameters
+    each_structure = (parameters - 2) // len(model.sills)
+    for i in range(members):
+        at = i * WIDTH
+        weight = load(work, at)
+        store(vectors[0], at, weight)
+        store(vectors[1], at, weight * load(batch[ERROR_ROW], at))
+        for column in range(len(vectors) - parameters):
+            store(vectors[parameters + column], at, load(batch[first_column + column], at))
+        # An entry of a symmetric matrix serves its row here, and its column in the rows above.
+        for structure in range(len(model.sills)):
+            values, own = row_of(scratch[1 + 2 * structure], i), 2 + structure * each_structure
+            vector, total = vectors[own], load(values, at) * weight
+            for j in range(0, at, WIDTH):
+                value = load(values, j)
+                total += value * load(work, j)
+                store(vector, j, load(vector, j) + value * weight)
+            store(vector, at, total)
+            slopes, sill = row_of(scratch[2 + 2 * structure], i), model.sills[structure]
+            for shape in range(1, each_structure):
+                store(vectors[own + shape], at, 0.0)
+            for product in range(len(products)):
+                a, b = (
+                    batch[FIRST_AXIS + products[product, 0]],
+                    batch[FIRST_AXIS + products[product, 1]],
+                )
+                vector, total = vectors[own + 1 + products[product, 2]], spread(0.0)
+                own_a, own_b, scaled = load(a, at), load(b, at), sill * weight
+                for j in range(0, at, WIDTH):
+                    value = load(slopes, j) * (own_a - load(a, j)) * (own_b - load(b, j))
+                    total += value * load(work, j)
+                    store(vector, j, load(vector, j) + value * scaled)
+                store(vector, at, load(vector, at) + sill * total)

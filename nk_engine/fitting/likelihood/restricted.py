@@ -14,12 +14,12 @@ import numpy as np
 from scipy.linalg import blas, lapack
 
 from nk_engine.arrays import Floats, Integers
-from nk_engine.covariance.lanes import WIDTH, aligned_zeros
+from nk_engine.covariance.lanes import WIDTH, aligned_empty
 from nk_engine.covariance.structures import Covariance
 from nk_engine.fitting.likelihood.conditionals import (
     FIRST_AXIS,
     JITTER,
-    compiled_model,
+    Model,
     in_batches,
     room_for,
 )
@@ -87,7 +87,7 @@ class ConditionalLikelihood:
     def __call__(
         self, covariance: Covariance, shapes: Shapes = NO_SHAPES, error_factor: float = 1.0
     ) -> Evaluation | None:
-        model = *compiled_model(covariance, self.dimension, error_factor), shapes.table()
+        model, products = Model.of(covariance, self.dimension, error_factor), shapes.table()
         structures = len(covariance.structures)
         count = 2 + structures * (1 + len(shapes.pairs))
         _, rows, members, _ = self._chunks[0].shape
@@ -97,9 +97,9 @@ class ConditionalLikelihood:
             lasts = np.empty((len(batches), count + columns + 1, WIDTH))
             crossed = np.empty((len(batches), count, columns, WIDTH))
             information = np.zeros((count, count, WIDTH))
-            vectors = aligned_zeros(count + columns + 1, members, WIDTH)
+            vectors = aligned_empty(count + columns, members * WIDTH)
             room = room_for(members, structures, self.dimension)
-            differentiate(*model, batches, *room, vectors, lasts, crossed, information)
+            differentiate(model, products, batches, (*room, vectors), (lasts, crossed, information))
             return lasts, crossed, information.sum(axis=2)
 
         parts = list(zip(*self._mapper(work, self._chunks), strict=True))
