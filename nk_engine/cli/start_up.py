@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import atexit
 import gc
 import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from importlib.machinery import ModuleSpec, PathFinder
 from importlib.util import LazyLoader
 
@@ -32,3 +34,22 @@ def start_quickly() -> None:
     # Imports make a million lasting objects, which the collector would walk again and again.
     gc.set_threshold(700_000, 50, 100)
     sys.meta_path.insert(0, _OnFirstUse())
+
+
+def run_and_leave(main: Callable[[], None]) -> None:
+    """End with `main`'s status once threads and exit handlers have, and take no library apart."""
+    status: list[object] = []
+
+    def leave() -> None:
+        if status and isinstance(status[0], int):
+            with suppress(OSError, ValueError, AttributeError):  # Python's own exit then copes.
+                sys.stdout.flush()
+                sys.stderr.flush()
+                os._exit(status[0])
+
+    atexit.register(leave)  # The first to be registered is the last to run.
+    try:
+        main()
+    except SystemExit as end:
+        status.append(end.code)
+        raise

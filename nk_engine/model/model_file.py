@@ -129,13 +129,13 @@ def _variogram(field: Field) -> dict[str, Any]:
 
 
 def _plot(field: Field, direction: Any, curves: Mapping[float | None, Any]) -> dict[str, Any]:
-    from nk_engine.fitting.diagnostics.empirical_variogram import empirical_variogram
+    from nk_engine.fitting.diagnostics.empirical_variogram import Pairs
     from nk_engine.fitting.thinning import representative_rows
 
     data = field.observations.take(representative_rows(field.observations.coords))
     residuals = data.values - data.design @ field.trend.coefficients
     coords = data.coords if direction is None else data.coords[:, :3]
-    seen = empirical_variogram(coords, residuals, data.error_variance, direction=direction)
+    seen = Pairs(coords, residuals, data.error_variance, direction).variogram()
     longest = max(each.range for each in field.covariance.structures)
     distances = np.linspace(0.0, 1.0, 60) ** 2 * (seen.distance.max(initial=0.0) or longest)
     return {name: values.tolist() for name, values in seen._asdict().items()} | {

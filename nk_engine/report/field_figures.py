@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from nk_engine.arrays import Floats, Integers, box_sides
-from nk_engine.fitting.diagnostics.empirical_variogram import empirical_variogram
+from nk_engine.fitting.diagnostics.empirical_variogram import Pairs
 from nk_engine.fitting.ordering import fixed_sample
 from nk_engine.geo.grid import Grid, unit_of
 from nk_engine.geo.space import Globe, near_longitude, reprojection
@@ -87,10 +87,11 @@ def variogram_panels(field: Field) -> list[Panel]:
     close = 4.0 * diagonal / math.sqrt(len(data))
     wanted = max(2.0 * longest, close)
     whole = min(wanted, diagonal * (0.5003 if len(data) > 10 else 1.0003)) or longest
+    pairs = Pairs(data.coords, residuals, data.error_variance)
 
     def curve(label: str, azimuth: float | None, reach: float = whole) -> charts.Curve:
         steps = reach * np.linspace(0.0, 1.0, 150) ** 2
-        found = empirical_variogram(data.coords, residuals, data.error_variance, azimuth, reach)
+        found = pairs.variogram(azimuth, reach)
         # The dots mix the directions of a sector, so the model's curve does too.
         sector = np.arange(0, 180, 15) if azimuth is None else azimuth + np.linspace(-18, 18, 5)
         model = np.mean([covariance.semivariance(steps, float(each)) for each in sector], axis=0)
@@ -120,9 +121,7 @@ def _layered_variograms(field: Field, data: Observations, residuals: Floats) -> 
         ("Down the holes", "down", space.vertical.unit, space.vertical.factor),
     ]
     for title, direction, unit, factor in ways:
-        found = empirical_variogram(
-            data.coords[:, :3], residuals, data.error_variance, direction=direction
-        )
+        found = Pairs(data.coords[:, :3], residuals, data.error_variance, direction).variogram()
         steps = 1.05 * (found.distance.max(initial=0.0) or 1.0) * np.linspace(0.0, 1.0, 150) ** 2
         model = covariance.vertical_semivariance(steps)
         if direction == "level":

@@ -5,7 +5,7 @@ import pytest
 
 from nk_engine.covariance.structures import Covariance
 from nk_engine.fitting.covariance_fit import fit_covariance
-from nk_engine.fitting.diagnostics.empirical_variogram import empirical_variogram
+from nk_engine.fitting.diagnostics.empirical_variogram import Pairs
 from nk_engine.fitting.trend_estimate import estimate_trend
 from nk_engine.kriging.full import FullPredictor
 from nk_engine.messages import InputError, Notes
@@ -125,13 +125,13 @@ def test_variograms_across_and_down_holes_each_see_their_own_direction(count):
     coords = holes(count)
     coords[:, 2] = np.round(coords[:, 2] / 7.5) * 7.5
     nothing = np.zeros(len(coords))
-    down = empirical_variogram(coords, coords[:, 2], nothing, direction="down")
-    level = empirical_variogram(coords, coords[:, 2], nothing, direction="level")
+    down = Pairs(coords, coords[:, 2], nothing, "down").variogram()
+    level = Pairs(coords, coords[:, 2], nothing, "level").variogram()
     np.testing.assert_allclose(down.semivariance, down.distance**2 / 2, rtol=0.15)
     assert level.semivariance.max() < 0.5 * 7.5**2
     assert level.distance.max() > 300
     by_hole = np.repeat(noise(count), 12)
-    assert empirical_variogram(coords, by_hole, nothing, direction="down").semivariance[0] < 0.02
+    assert Pairs(coords, by_hole, nothing, "down").variogram().semivariance[0] < 0.02
 
 
 def test_the_trend_with_depth_of_many_readings_is_near_the_exact_one():

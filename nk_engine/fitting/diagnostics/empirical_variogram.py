@@ -25,56 +25,60 @@ class EmpiricalVariogram(NamedTuple):
     pairs: Integers
 
 
-def empirical_variogram(
-    coords: Floats,
-    residuals: Floats,
-    error_variance: Floats,
-    azimuth: float | None = None,
-    max_distance: float | None = None,
-    direction: Literal["level", "down"] | None = None,
-) -> EmpiricalVariogram:
-    """Half the mean squared difference of `residuals` by distance, less the known errors' part.
-
-    It estimates `Covariance.semivariance`, and can dip below 0 where errors dominate. With an
-    `azimuth`, pairs within 22.5° of it count. Lags widen with distance up to `max_distance`, by
-    default half the survey's diagonal. Large surveys give a fixed sample of their pairs.
+class Pairs:
+    """Pairs of readings, of which a large survey gives a fixed sample.
 
     A `direction` says that the third axis is height. It takes the pairs that lie in one thin slab
     by their level distance, or those that lie one above the other by their vertical distance.
     """
-    nothing = EmpiricalVariogram(np.zeros(0), np.zeros(0), np.zeros(0, dtype=np.int64))
-    if len(coords) < 2:
-        return nothing
-    measured = {None: slice(None), "level": slice(2), "down": slice(2, 3)}[direction]
-    choose = {None: _pairs, "level": _level_pairs, "down": _steep_pairs}[direction]
-    first, second = choose(coords, residuals, error_variance)
-    steps = [axis[first] - axis[second] for axis in np.ascontiguousarray(coords[:, measured].T)]
-    distance = np.sqrt(sum(step * step for step in steps))
-    if max_distance is None and direction == "down":
-        # Holes on a hillside are shorter than the survey is high.
-        max_distance = 0.6003 * float(distance.max(initial=0.0))
-    elif max_distance is None:
-        diagonal = float(np.linalg.norm(box_sides(coords[:, measured])))
-        max_distance = diagonal * (0.5003 if len(coords) > 10 else 1.0003)
-    if max_distance <= 0:
-        return nothing
-    kept = distance <= max_distance
-    if azimuth is not None and direction != "down":
-        along = steps[0] * np.sin(np.radians(azimuth)) + steps[1] * np.cos(np.radians(azimuth))
-        kept &= np.abs(along) >= np.cos(_HALF_ANGLE) * np.hypot(steps[0], steps[1])
-    chosen = np.flatnonzero(kept)
-    first, second, distance = first[chosen], second[chosen], distance[chosen]
-    halves = (residuals[first] - residuals[second]) ** 2
-    halves = (halves - error_variance[first] - error_variance[second]) / 2
-    count = int(np.clip(np.sqrt(len(chosen)) / 3, 3, _BINS))
-    lag = np.minimum(np.sqrt(distance / max_distance) * count, count - 1).astype(np.int64)
-    pairs = np.bincount(lag, minlength=count)
-    seen = pairs > 0
-    return EmpiricalVariogram(
-        np.bincount(lag, distance, count)[seen] / pairs[seen],
-        np.bincount(lag, halves, count)[seen] / pairs[seen],
-        pairs[seen],
-    )
+
+    def __init__(
+        self,
+        coords: Floats,
+        residuals: Floats,
+        error_variance: Floats,
+        direction: Literal["level", "down"] | None = None,
+    ) -> None:
+        measured = {None: slice(None), "level": slice(2), "down": slice(2, 3)}[direction]
+        choose = {None: _pairs, "level": _level_pairs, "down": _steep_pairs}[direction]
+        first, second = (choose if len(coords) > 1 else _pairs)(coords, residuals, error_variance)
+        axes = np.ascontiguousarray(coords[:, measured].T)
+        self._steps = [axis[first] - axis[second] for axis in axes]
+        self._distance = np.sqrt(sum(step * step for step in self._steps))
+        squares = (residuals[first] - residuals[second]) ** 2
+        self._halves = (squares - error_variance[first] - error_variance[second]) / 2
+        if direction == "down" or not len(first):
+            # Holes on a hillside are shorter than the survey is high.
+            self._reach = 0.6003 * float(self._distance.max(initial=0.0))
+        else:
+            diagonal = float(np.linalg.norm(box_sides(coords[:, measured])))
+            self._reach = diagonal * (0.5003 if len(coords) > 10 else 1.0003)
+
+    def variogram(
+        self, azimuth: float | None = None, max_distance: float | None = None
+    ) -> EmpiricalVariogram:
+        """Half the mean squared difference of the residuals by distance, less the errors' part.
+
+        It estimates `Covariance.semivariance`, and can dip below 0 where errors dominate. With an
+        `azimuth`, pairs within 22.5° of it count. Lags widen with distance up to `max_distance`,
+        by default half the survey's diagonal.
+        """
+        reach = self._reach if max_distance is None else max_distance
+        chosen = np.flatnonzero((self._distance <= reach) & (reach > 0))
+        if azimuth is not None:
+            east, north = (step[chosen] for step in self._steps[:2])
+            along = east * np.sin(np.radians(azimuth)) + north * np.cos(np.radians(azimuth))
+            chosen = chosen[along**2 >= np.cos(_HALF_ANGLE) ** 2 * (east**2 + north**2)]
+        distance = self._distance[chosen]
+        count = int(np.clip(np.sqrt(len(chosen)) / 3, 3, _BINS))
+        lag = np.minimum(np.sqrt(distance / reach) * count, count - 1).astype(np.int64)
+        pairs = np.bincount(lag, minlength=count)
+        seen = pairs > 0
+        return EmpiricalVariogram(
+            np.bincount(lag, distance, count)[seen] / pairs[seen],
+            np.bincount(lag, self._halves[chosen], count)[seen] / pairs[seen],
+            pairs[seen],
+        )
 
 
 def _pairs(coords: Floats, values: Floats, errors: Floats) -> tuple[Integers, Integers]:

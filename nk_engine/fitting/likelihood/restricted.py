@@ -93,17 +93,22 @@ class ConditionalLikelihood:
         _, rows, members, _ = self._chunks[0].shape
         columns = rows - FIRST_AXIS - self.dimension
 
-        def work(batches: Floats) -> tuple[Floats, Floats, Floats]:
-            lasts = np.empty((len(batches), count + columns + 1, WIDTH))
-            crossed = np.empty((len(batches), count, columns, WIDTH))
-            information = np.zeros((count, count, WIDTH))
+        every = sum(map(len, self._chunks))
+        in_batch, crossed = (
+            np.empty((every, count + columns + 1, WIDTH)),
+            np.empty((every, count, columns, WIDTH)),
+        )
+        sums = np.zeros((len(self._chunks), count, count, WIDTH))
+
+        def work(chunk: int) -> None:
+            own = slice(chunk * _BATCHES_IN_CHUNK, (chunk + 1) * _BATCHES_IN_CHUNK)
             vectors = aligned_empty(count + columns, members * WIDTH)
             room = room_for(members, structures, self.dimension)
-            differentiate(model, products, batches, (*room, vectors), (lasts, crossed, information))
-            return lasts, crossed, information.sum(axis=2)
+            out = in_batch[own], crossed[own], sums[chunk]
+            differentiate(model, products, self._chunks[chunk], (*room, vectors), out)
 
-        parts = list(zip(*self._mapper(work, self._chunks), strict=True))
-        lasts = np.concatenate(parts[0]).transpose(1, 0, 2).reshape(count + columns + 1, -1)
+        list(self._mapper(work, range(len(self._chunks))))
+        lasts = in_batch.transpose(1, 0, 2).reshape(count + columns + 1, -1)
         if not np.isfinite(lasts).all():
             return None
         terms = len(self.points)
@@ -111,9 +116,9 @@ class ConditionalLikelihood:
         value, residuals, form = _restrict(white[:, :terms].T)
         pulled = form @ white
         in_lanes = pulled.reshape(columns, -1, WIDTH).transpose(1, 0, 2)
-        gradient = np.einsum("bpcl,bcl->p", np.concatenate(parts[1]), in_lanes)
+        gradient = np.einsum("bpcl,bcl->p", crossed, in_lanes)
         gradient -= 0.5 * own[:, :terms] @ (1 + (pulled * white).sum(axis=0)[:terms])
-        upper = sum(parts[2])
+        upper = sums.sum(axis=(0, 3))
         information = upper + np.triu(upper, 1).T - 0.5 * own @ own.T
         return Evaluation(value + np.log(lasts[-1, :terms]).sum(), gradient, information, residuals)
 

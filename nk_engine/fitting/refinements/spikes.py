@@ -82,7 +82,7 @@ def resist_spikes(
         return fit
     placed = replace(observations, coords=axes.in_lengths(observations.coords, fit.fault_length))
     with workers(threads) as mapper:
-        trial = _Trial(placed, fit.covariance)
+        trial = _Trial(placed, fit.covariance, mapper)
         if trial.tails < _HEAVY_TAILS or (first := trial.gain(fit.covariance))[0] < _PROMISING:
             return fit
         noise = placed.error_variance + find_spikes(placed, fit.covariance, threads).variance
@@ -138,7 +138,8 @@ def _refitted(
 class _Trial:
     """A sample of readings, each predicted from its neighbours, first under the plain `model`."""
 
-    def __init__(self, observations: Observations, model: Covariance) -> None:
+    def __init__(self, observations: Observations, model: Covariance, mapper: Mapper) -> None:
+        self._mapper = mapper
         rows = along_curve(observations.coords, observations.values, observations.error_variance)[0]
         self._data = data = observations.take(rows)
         self._sets = nearest_others(data.coords, model, fixed_sample(data, _TRIALS), _NEIGHBOURS)
@@ -158,7 +159,7 @@ class _Trial:
         return float(gains.sum() / np.linalg.norm(gains)), float(share)
 
     def _under(self, model: Covariance) -> tuple[Floats, Floats, Floats]:
-        missed, variance = misses(self._data, model, self._sets)
+        missed, variance = misses(self._data, model, self._sets, self._mapper)
         trend = best_trend(missed, variance)
         miss = missed[:, -1] - missed[:, :-1] @ trend
         return self._data.values - self._data.design @ trend, miss, miss**2 / variance

@@ -13,7 +13,7 @@ from nk_engine.fitting.held_parts import holds_length
 from nk_engine.fitting.likelihood.restricted import Likelihood
 from nk_engine.fitting.scaled_readings import Survey
 from nk_engine.fitting.search.family import Anisotropy, Family, Form
-from nk_engine.fitting.search.optimise import Optimum, maximise
+from nk_engine.fitting.search.optimise import SLACK, Optimum, maximise
 from nk_engine.fitting.search.starting_models import (
     first_guess,
     imitation,
@@ -185,21 +185,28 @@ class Search:
             with_longer(single.covariance),
         )
         if self._held.kernel is not None:
-            for start in (shorter, longer):
-                self._fit(Form((kernel, kernel), mode), start)
+            sums = [(kernel, kernel)] * 2
         elif KERNELS[kernel].rough:
-            self._fit(Form(("matern32", "exponential"), mode), shorter)
-            self._fit(Form(("exponential", "matern32"), mode), longer)
+            sums = [("matern32", "exponential"), ("exponential", "matern32")]
         else:
             smooth = kernel if kernel in _IN_SUMS else "matern52"
-            self._fit(Form(("exponential", smooth), mode), shorter)
-            self._fit(Form((smooth, "matern32"), mode), longer)
+            sums = [("exponential", smooth), (smooth, "matern32")]
+        for kernels, start in zip(sums, (shorter, longer), strict=True):
+            self._fit(Form(kernels, mode), start, simpler=single)
         self._climb(2)
 
-    def _fit(self, form: Form, start: Covariance, rival: Optimum | None = None) -> None:
-        """With a `rival`, the fit is given up once it cannot win."""
+    def _fit(
+        self,
+        form: Form,
+        start: Covariance,
+        rival: Optimum | None = None,
+        simpler: Optimum | None = None,
+    ) -> None:
+        """Given up once it cannot beat a `rival`, or if costly, must stay idle beside `simpler`."""
         family = Family(form, self._held, self._scale_errors, axes=self.axes)
         to_beat = -math.inf if rival is None else self.score(rival) + self._cost(family)
+        if simpler is not None and len(self.likelihood.points) >= _COSTLY_TERMS:
+            to_beat = self._least_to_vary(family, simpler) + SLACK
         fit = maximise(self.likelihood, family, start, self._tolerance * self.dispersion, to_beat)
         if fit and (form not in self.fits or fit.height > self.fits[form].height + 1e-3):
             self.fits[form] = fit
@@ -223,10 +230,13 @@ class Search:
 
     def _idle(self, fit: Optimum, simpler: Optimum) -> bool:
         """Whether a sum fits so little better than one with a structure less that it is left be."""
+        return fit.evaluation.value < self._least_to_vary(fit.family, simpler)
+
+    def _least_to_vary(self, family: Family, simpler: Optimum) -> float:
         wanted = 0.5
         if len(self.likelihood.points) >= _COSTLY_TERMS:
-            wanted = max(wanted, 0.5 * self._penalty * (len(fit.family) - len(simpler.family)))
-        return fit.evaluation.value < simpler.evaluation.value + wanted * self.dispersion
+            wanted = max(wanted, 0.5 * self._penalty * (len(family) - len(simpler.family)))
+        return simpler.evaluation.value + wanted * self.dispersion
 
     def _neighbours(self, form: Form) -> Iterator[Form]:
         ladder = _LADDER if len(form.kernels) == 1 else _IN_SUMS

@@ -16,6 +16,8 @@ from nk_engine.fitting.search.family import Family
 _MOST_EVALUATIONS = 40
 _FIRST_RADIUS, _LARGEST_RADIUS = 1.5, 3.0
 _NUDGE = 1e-6
+SLACK = 2.0
+"""A fit is given up only if it seems bound to end this far below what it has to beat."""
 
 
 class Optimum(NamedTuple):
@@ -108,7 +110,8 @@ def maximise(
     for _ in range(_MOST_EVALUATIONS):
         step = _step(here, curvature, radius)
         promised = here.slope @ step - 0.5 * step @ curvature @ step
-        if promised < tolerance or here.evaluation.value + 3 * gained + 5 * promised + 2 < to_beat:
+        hoped = here.evaluation.value + 3 * gained + 5 * promised
+        if promised < tolerance or hoped + SLACK < to_beat:
             break
         length = math.sqrt(step @ step)
         there = _evaluate(likelihood, family, here.vector + step)
