@@ -41,7 +41,9 @@ class Pairs:
     ) -> None:
         measured = {None: slice(None), "level": slice(2), "down": slice(2, 3)}[direction]
         choose = {None: _pairs, "level": _level_pairs, "down": _steep_pairs}[direction]
-        first, second = (choose if len(coords) > 1 else _pairs)(coords, residuals, error_variance)
+        first = second = np.arange(0)
+        if len(coords) > 1:
+            first, second = choose(coords, residuals, error_variance)
         axes = np.ascontiguousarray(coords[:, measured].T)
         self._steps = [axis[first] - axis[second] for axis in axes]
         self._distance = np.sqrt(sum(step * step for step in self._steps))
