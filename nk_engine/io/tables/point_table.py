@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -200,6 +200,23 @@ class PointTable:
         if column in self.frame.columns:
             return self.frame[column]
         return pd.Series(self.implied.get(column, self.records.row_numbers))
+
+    def share_memory(self, read: Mapping[str, np.ndarray]) -> None:
+        """Let a large text file's columns live in the equal arrays that were `read` from them.
+
+        The arrays must not change afterwards.
+        """
+        columns = dict(self.frame.items()) if self.records.is_text else {}
+        equal = {
+            name: pd.Series(values, columns[name].index, copy=False)
+            for name, values in read.items()
+            if name in columns
+            and columns[name].dtype == values.dtype
+            and np.array_equal(columns[name], values)
+        }
+        if equal:
+            frame = pd.DataFrame(columns | equal, copy=False)
+            self.records = self.records._replace(frame=frame)
 
     def subject(self, name: str) -> str:
         return f"Column {quoted(self.column(name))} of {(self.origin(name) or self).name}"
