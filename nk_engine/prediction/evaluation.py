@@ -77,6 +77,13 @@ class Evaluator:
         shapes = self.scale.shapes(found.uniform) if shaped else None
         return self.layers(Prediction(mean, variance), shapes=shapes) | more
 
+    def unused_at_points(self) -> list[object]:
+        """What `at` never reads, given no errors. That is over half of a survey's bytes."""
+        field, survey = self.field, self.field.survey
+        readings = [survey.rows, survey.xy, survey.values, survey.error_variance]
+        tiled = [*readings, survey.covariate_values, field.observations]
+        return self.scale.only_for_hiding() + tiled * (field.method == "tiled")
+
     def layers(
         self, transformed: Prediction, nugget: Floats | None = None, shapes: Shapes | None = None
     ) -> Layers:

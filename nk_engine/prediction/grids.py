@@ -81,7 +81,9 @@ def _slab_blocks(
 
         targets = min(each.block_targets for each in evaluators) // (16 if averaged else 1)
         blocks = grid.blocks(block_side(grid, max(targets, 16), evaluators[0].threads))
-        for done, result in enumerate(spread(compute, blocks, field.runtime), start=1):
+        unused = [part for each in evaluators if not averaged for part in each.unused_at_points()]
+        results = spread(compute, blocks, field.runtime, unused=unused)
+        for done, result in enumerate(results, start=1):
             yield done / len(blocks), *result
     domains.report("cells")
 

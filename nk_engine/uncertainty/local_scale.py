@@ -117,6 +117,10 @@ class LocalScale:
         scale._laws = [law.without(hidden) for law in self._laws]
         return scale
 
+    def only_for_hiding(self) -> list[object]:
+        """The large parts that the factor at a new target does not need."""
+        return [self._site_of, self._trial_coords, *(law.leaning for law in self._laws)]
+
     def shapes(self, variance: Floats) -> Shapes:
         """The shapes of new readings' misses, where Kriging gives `variance`."""
         return self._shapes(variance, 1.0, centred=False) if self._is_shaped else Shapes()

@@ -60,6 +60,7 @@ class ScaleLaw:
         self.sites, self.shape = trials.sites, KNOTS
         self._terms, self._smoothing, self._limits = np.zeros(4), _SMOOTHINGS[0], (0.0, 0.0)
         self._sizes, share = np.abs(trials.z), trials.share
+        self.leaning = _leaning(trials)
         # Misses that are all known error, or all 0, say nothing of the ground.
         if not (self._sizes.mean() > 1e-6 and share.mean() > 0.01):
             return
@@ -68,7 +69,6 @@ class ScaleLaw:
             sites.reach[: trials.sites[-1] + 1], np.append(0, trials.sites[:-1] + 1)
         )
         self._roughness = Roughness(places, reach, self._sizes, sites.extent)
-        self._leaning = _leaning(trials)
         # The slight slope keeps the curve from magnifying predictions that hardly differ.
         self._levels = np.quantile(trials.level, ndtr(_LEVEL_SCORES))
         self._levels += 0.02 * _LEVEL_SCORES * self._sizes.mean() * math.sqrt(self.variance)
@@ -102,7 +102,7 @@ class ScaleLaw:
         """The same terms, on a roughness in which the sites marked `hidden` have no say."""
         if not self._terms[1]:
             return self
-        leant_on, trials, changes = self._leaning
+        leant_on, trials, changes = self.leaning
         sizes = self._sizes + np.bincount(trials, changes * hidden[leant_on], len(self._sizes))
         law = copy.copy(self)
         law._roughness = self._roughness.recounted(
@@ -142,7 +142,7 @@ class ScaleLaw:
 
     def _changes(self, hiding: Hiding) -> Changes:
         """Hidden trials drop out, and those that leant on a hidden site do without it."""
-        leant_on, trials, sizes = self._leaning
+        leant_on, trials, sizes = self.leaning
         first, last = (np.searchsorted(leant_on, hiding.sites, side) for side in ("left", "right"))
         targets = np.repeat(np.arange(len(first)), last - first)
         entries = np.arange(len(targets)) + (last - np.cumsum(last - first))[targets]

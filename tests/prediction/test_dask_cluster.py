@@ -12,6 +12,7 @@ from geopandas import GeoSeries
 
 from nk_engine.cli.program import run
 from nk_engine.prediction.dask_cluster import worker_tasks
+from nk_engine.prediction.dask_cluster.connection import Connection
 from tests.refusals import refused
 from tests.scenes import HELD_FLAGS, held, read_raster, survey
 
@@ -86,6 +87,39 @@ def test_the_client_reads_rasters_for_the_workers_and_hears_their_notes(client, 
     np.testing.assert_array_equal(remote[0], local[0])
     assert items and remote[1] == local[1]
     assert any("no value for covariate" in each for each in remote[1])
+
+
+def test_a_map_sends_the_workers_less_than_its_cell_means_do(client, monkeypatch):
+    sent, upload = [], Connection._upload
+
+    def counted(connection, pieces):
+        sent[-1] += sum(map(len, pieces))
+        return upload(connection, pieces)
+
+    monkeypatch.setattr(Connection, "_upload", counted)
+    model = held(scheduler=client).fit(POINTS, "z", error="sd")
+    for support in ("point", "cell"):
+        sent.append(0)
+        _ = model.grid(200, support=support).prediction
+    assert 0 < sent[0] < sent[1] - 64 * len(POINTS)
+
+
+def test_several_values_with_a_kriged_covariate_and_a_report(client, tmp_path):
+    points = POINTS.assign(twice=2 * POINTS.z + POINTS.sd, east=np.sin(POINTS.geometry.x / 300))
+    points.to_file(tmp_path / "points.gpkg")
+    command = ["grid", str(tmp_path / "points.gpkg"), "--value=z", "--value=twice", "--cell=25"]
+    command += ["--covariate=east", "--quantile=0.9", *HELD_FLAGS]
+    assert run([*command, "-o", str(tmp_path / "threads")]) == 0
+    with distributed.get_task_stream(client) as stream:
+        flags = ["-o", str(tmp_path / "dask"), "--scheduler", client.scheduler.address]
+        assert run([*command, *flags]) == 0
+    assert sum(str(task["key"]).startswith("krige") for task in stream.data) >= 8
+    for name in ("z/prediction", "z/variance", "twice/prediction", "twice/quantiles"):
+        remote, local = (
+            read_raster(tmp_path / each / f"{name}.tif") for each in ("dask", "threads")
+        )
+        assert np.array_equal(remote, local)
+    assert "could not be completed" not in (tmp_path / "dask/twice/report.html").read_text("utf-8")
 
 
 def test_workers_keep_nothing_afterwards(client):

@@ -31,16 +31,18 @@ def spread(
     items: Iterable[Item],
     runtime: Runtime,
     threads: int | None = None,
+    unused: Iterable[Any] = (),
 ) -> Generator[Result]:
     """`map`, in order. `threads` overrules the runtime's where there is no cluster.
 
     On a cluster, what `work` changes is lost, but for what it adds to `Notes` and to a `Tally`.
+    `unused` are objects that it refers to but never reads. The workers get None for each.
     """
     with sharing(runtime) as connection:
         if connection is None:
             yield from in_order(work, items, threads or runtime.threads)
         else:
-            yield from connection.map(work, items, runtime.notes)
+            yield from connection.map(work, items, runtime.notes, unused)
 
 
 def cores(runtime: Runtime) -> int:

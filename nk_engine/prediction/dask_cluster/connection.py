@@ -65,7 +65,9 @@ class Connection:
             self._workers = time.monotonic(), self._client.nthreads()
         return self._workers[1]
 
-    def map(self, work: Callable[[Any], Any], items: Iterable[Any], notes: Notes) -> Iterator[Any]:
+    def map(
+        self, work: Callable[[Any], Any], items: Iterable[Any], notes: Notes, unused: Iterable[Any]
+    ) -> Iterator[Any]:
         from distributed import KilledWorker
 
         running: deque[tuple[Any, str | None]] = deque()
@@ -87,7 +89,7 @@ class Connection:
 
         try:
             with self._lock:
-                parcel = self._packer.pack(work)
+                parcel = self._packer.pack(work, unused)
                 if self._packer.has_files and self._answering is None:
                     self._answering = threading.Thread(target=self._answer, daemon=True)
                     self._answering.start()
@@ -125,9 +127,9 @@ class Connection:
         if self._own:
             self._client.close()
 
-    def _upload(self, chunk: bytes) -> Any:
+    def _upload(self, pieces: list[Any]) -> Any:
         # As a task and not scattered, so that it needs no worker yet and outlives any.
-        return self._client.submit(bytes, chunk, key=f"survey-{uuid.uuid4().hex}")
+        return self._client.submit(b"".join, pieces, key=f"survey-{uuid.uuid4().hex}")
 
     def _result(self, future: Any, notes: Notes) -> Any:
         last_seen = time.monotonic()

@@ -4,11 +4,10 @@
 
 from __future__ import annotations
 
-import io
 import pickle  # nosec B403
 import uuid
 import weakref
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -49,14 +48,15 @@ class Packer:
     Objects that belong to this process stay `at_home`, and the workers get stand-ins for them.
     """
 
-    def __init__(self, upload: Callable[[bytes], Any], queue: str) -> None:
+    def __init__(self, upload: Callable[[list[Any]], Any], queue: str) -> None:
         self._upload, self._queue = upload, queue
         self._sent: dict[int, tuple[Any, Parcel, int]] = {}
         self._tokens: list[str] = []
         self.at_home: dict[int, Any] = {}
         self.has_files = False
 
-    def pack(self, work: Any) -> Parcel:
+    def pack(self, work: Any, unused: Iterable[Any]) -> Parcel:
+        left_out = {id(each): each for each in unused}
         self._sent = {key: sent for key, sent in self._sent.items() if sent[0]() is not None}
         large: dict[int, Any] = {}
         needs: dict[Parcel, None] = {}
@@ -68,7 +68,7 @@ class Packer:
                 return kind, id(thing), self._queue
             if isinstance(thing, Runtime):
                 return "runtime", id(self.at_home.setdefault(id(thing.notes), thing.notes)), ""
-            if isinstance(thing, PointTable):
+            if isinstance(thing, PointTable) or id(thing) in left_out:
                 return "unused", 0, ""
             if isinstance(thing, Tiling) or (
                 isinstance(thing, np.ndarray) and thing.nbytes > _LARGE_BYTES
@@ -106,20 +106,24 @@ class Packer:
 
 
 class _Chunks:
-    """A file that uploads what is written, so that no second copy of a survey is held here."""
+    """A file that uploads what is written, so that no second copy of a survey is made here."""
 
-    def __init__(self, upload: Callable[[bytes], Any]) -> None:
-        self._upload, self._buffer = upload, io.BytesIO()
+    def __init__(self, upload: Callable[[list[Any]], Any]) -> None:
+        self._upload, self._room = upload, _CHUNK_BYTES
+        self._pieces: list[Any] = []
         self._futures: list[Any] = []
 
     def write(self, data: Any) -> None:
-        rest = data.raw() if isinstance(data, pickle.PickleBuffer) else memoryview(data)
+        # As arrays, which Dask sends as they lie. Bytes it would copy and search.
+        rest = np.frombuffer(data.raw() if isinstance(data, pickle.PickleBuffer) else data, "B")
         while len(rest):
-            rest = rest[self._buffer.write(rest[: _CHUNK_BYTES - self._buffer.tell()]) :]
-            if self._buffer.tell() == _CHUNK_BYTES:
+            piece, rest = rest[: self._room], rest[self._room :]
+            self._pieces.append(piece)
+            self._room -= len(piece)
+            if not self._room:
                 self.finish()
 
     def finish(self) -> list[Any]:
-        self._futures.append(self._upload(self._buffer.getvalue()))
-        self._buffer = io.BytesIO()
+        self._futures.append(self._upload(self._pieces))
+        self._pieces, self._room = [], _CHUNK_BYTES
         return self._futures

@@ -128,3 +128,12 @@ def test_a_file_read_in_blocks_is_the_file_read_whole(survey, monkeypatch, separ
     for name in "id", "note":
         assert blocks.table.labels(name).tolist() == whole.table.labels(name).tolist()
     np.testing.assert_array_equal(*(each.table.numbers("w", Notes()) for each in (blocks, whole)))
+
+
+def test_only_equal_numbers_share_a_columns_memory(survey, monkeypatch):
+    monkeypatch.setattr(sources, "_CHUNK", 700)
+    table = survey("x,y,v\n" + "".join(f"{n}.25,{n % 7}.5,{n}.125\n" for n in range(120))).table
+    before, (east, north) = table.frame.copy(), table.xy.T
+    table.share_memory({"x": east, "v": north})
+    assert table.frame.equals(before)
+    assert np.shares_memory(table.frame["x"].to_numpy(), table.xy)
