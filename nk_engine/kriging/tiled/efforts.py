@@ -38,8 +38,8 @@ _NEVER = 2.0
 # Among data; in a gap, where tiles that disagree would show against a smooth map; and in a wide
 # gap, whose few tiles cover much of the map and depend on the whole length of its edge.
 ON_A_SURFACE = (
-    Effort(144, 12, 1, 0.006, 0.75, hopeless=0.001),
-    Effort(120, 12, 1, 0.001, 0.7),
+    Effort(144, 12, 1, 0.005, 0.75, hopeless=0.001),
+    Effort(144, 12, 1, 0.0006, 0.8, hopeless=0.0001),
     Effort(288, 16, 8, 0.0002, _NEVER),
 )
 # Much of what is near on the map may lie across a fault.

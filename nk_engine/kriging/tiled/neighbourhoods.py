@@ -178,6 +178,20 @@ def _sort_by_gap(queue: _Queue, count: int, side: float) -> int:
     return bins[0]
 
 
+@inner
+def _nearest(
+    positions: Floats, first: int, size: int, tries: int, lower: Floats, upper: Floats, tile: int
+) -> int:
+    """The nearest to the tile of at most `tries` points, evenly spaced in a run of `size`."""
+    point, gap, samples = first, np.inf, min(tries, size)
+    for sample in range(samples):
+        tried = first + int((sample + 0.5) * (size / samples))
+        distance = _gap(positions, positions, tried, lower, upper, tile)
+        if distance < gap:
+            point, gap = tried, distance
+    return point
+
+
 @compiled
 def _fill(
     points: Hierarchy,
@@ -208,18 +222,17 @@ def _fill(
             place = starts[first[tile] + rank]
             starts[first[tile] + rank + 1] = place + taken
             members[place] = start
+            if size == 1:
+                continue
             # Parts are whole runs of points, so that no point can be taken twice.
             nearest, best, stride, high = np.inf, place, size / taken, 0
-            for i in range(taken if size > 1 else 0):
+            for i in range(taken):
                 low, high = high, int((i + 1) * stride + 1e-6)
-                point, gap, samples = start, np.inf, min(tries, high - low)
-                step = (high - low) / samples
-                for sample in range(samples):
-                    tried = start + low + int((sample + 0.5) * step)
-                    distance = _gap(positions, positions, tried, lower, upper, tile)
-                    if distance < gap:
-                        point, gap = tried, distance
+                point = start + ((low + high) >> 1)
+                if tries > 1:
+                    point = _nearest(positions, start + low, high - low, tries, lower, upper, tile)
+                gap = _gap(positions, positions, point, lower, upper, tile)
                 members[place + i] = point
-                if gap < nearest:
-                    nearest, best = gap, place + i
+                best = place + i if gap < nearest else best
+                nearest = gap if gap < nearest else nearest
             members[best], members[place] = members[place], members[best]

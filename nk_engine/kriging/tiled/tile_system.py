@@ -224,9 +224,11 @@ def whitened_covariances(
     out: Floats,
 ) -> None:
     """Set the rows ``done:count`` of `out` to L⁻¹ k_M, for `WIDTH` `places` from `column` on."""
-    first, last, by_member = system.starts[done], system.starts[count], bench.by_member
+    first, last = system.starts[done], system.starts[count]
+    # Where all the sub-models are single points, Λ is the identity.
+    by_member = out if last == count else bench.by_member
     fill_lanes(sites.kernels, sites.sills, bench.scaled, first, last, places, column, by_member)
-    to_sub_models(system, done, count, by_member, out)
+    to_sub_models(system, count if last == count else done, count, by_member, out)
     whiten(system.factor, done, count, out)
 
 

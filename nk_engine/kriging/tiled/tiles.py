@@ -17,7 +17,6 @@ from nk_engine.kriging.tiled.frame import RESOLUTION
 ROOT_LOWER, ROOT_UPPER = -2.0, 4.0
 # More than the depth of any tree whose boxes are halved down to the resolution.
 _DEPTH = 1024
-_GAP_MARGIN = 0.25
 
 
 class Cut(NamedTuple):
@@ -33,7 +32,7 @@ class Cut(NamedTuple):
 
 # Among data, and in a gap. There the map is smooth and the error large, so a narrow band would
 # show in a hillshade; and larger tiles repay their cost, as many points lie along a gap's edge.
-SURFACE_CUTS = (Cut(64, 0.15, 0.08), Cut(112, 0.3, 0.3))
+SURFACE_CUTS = (Cut(64, 0.15, 0.1), Cut(112, 0.3, 0.3))
 # Faulted horizons are smooth and are judged by their hillshade, so all their bands are wide.
 FAULTED_CUTS = (Cut(96, 0.25, 0.25), Cut(112, 0.3, 0.3))
 # In a volume every tile is in a gap, and wide bands would put a target in six tiles.
@@ -67,7 +66,7 @@ def build_tiles(points: Hierarchy, cuts: tuple[Cut, Cut]) -> Tiles:
             *(np.empty((room, dimension)) for _ in range(4)),
         )
         tiles.lower[0], tiles.upper[0] = ROOT_LOWER, ROOT_UPPER
-        nodes = _cut(tiles, points, cuts, np.empty((2, dimension)), np.zeros((3, _DEPTH), np.int64))
+        nodes = _cut(tiles, points, cuts, np.empty((2, dimension)), np.zeros((2, _DEPTH), np.int64))
         if nodes:
             return Tiles._make(array[:nodes] for array in tiles)
         room *= 4
@@ -80,24 +79,21 @@ def _cut(
     """Fill `tiles` and return the number of nodes, or 0 if they need more room."""
     tiles, points, box, work = bare((tiles, points, box, work))
     child, cut_axis, in_gap, lower, upper, outer_lower, outer_upper = tiles
-    dimension, stack, to_cut, around = lower.shape[1], work[0], work[1], work[2]
+    dimension, stack, to_cut = lower.shape[1], work[0], work[1]
     waiting = nodes = 1
     while waiting:
         waiting -= 1
         tile = to_cut[waiting]
         axis, (dense, sparse) = cut_axis[tile], cuts
-        # Every search for this tile, or for a part of it, can start from one cluster.
-        _grow_box(tiles, tile, max(dense.margin, sparse.margin, _GAP_MARGIN), box)
-        root = _narrowed(points, around[waiting], box)
         _grow_box(tiles, tile, dense.margin, box)
-        count = _count(points, root, box, max(dense.capacity, sparse.capacity), stack)
+        count = _count(points, box, max(dense.capacity, sparse.capacity), stack)
         crowded, band = count > dense.capacity, dense.band
         if count <= max(dense.capacity, sparse.capacity):
-            _grow_box(tiles, tile, _GAP_MARGIN, box)
-            in_gap[tile] = _has_gap(points, root, box, stack)
+            _grow_box(tiles, tile, 0.25, box)
+            in_gap[tile] = _has_gap(points, box, stack)
         if in_gap[tile]:
             _grow_box(tiles, tile, sparse.margin, box)
-            crowded = _count(points, root, box, sparse.capacity, stack) > sparse.capacity
+            crowded = _count(points, box, sparse.capacity, stack) > sparse.capacity
             band = sparse.band
         _grow_box(tiles, tile, band, box)
         for each in range(dimension):
@@ -113,7 +109,6 @@ def _cut(
                     lower[half, each], upper[half, each] = lower[tile, each], upper[tile, each]
             upper[nodes, axis] = lower[nodes + 1, axis] = lower[tile, axis] + 0.5 * side
             to_cut[waiting], to_cut[waiting + 1] = nodes + 1, nodes
-            around[waiting] = around[waiting + 1] = root
             waiting += 2
             nodes += 2
     for tile in range(nodes - 1, -1, -1):
@@ -142,22 +137,10 @@ def _place(low: Floats, high: Floats, row: int, box: Floats) -> tuple[bool, bool
 
 
 @inner
-def _narrowed(points: Hierarchy, node: int, box: Floats) -> int:
-    """A small cluster that holds all of `node`'s points in `box`."""
-    while points.child[node]:
-        half = points.child[node]
-        touches_first = _place(points.lower, points.upper, half, box)[0]
-        if touches_first & _place(points.lower, points.upper, half + 1, box)[0]:
-            break
-        node = half if touches_first else half + 1
-    return node
-
-
-@inner
-def _count(points: Hierarchy, root: int, box: Floats, limit: int, stack: Integers) -> int:
+def _count(points: Hierarchy, box: Floats, limit: int, stack: Integers) -> int:
     """The points in `box`, counted until there are more than `limit`."""
     _, positions, start, stop, child, lower, upper = points
-    stack[0] = root
+    stack[0] = 0
     waiting, count = 1, 0
     while waiting and count <= limit:
         waiting -= 1
@@ -175,13 +158,13 @@ def _count(points: Hierarchy, root: int, box: Floats, limit: int, stack: Integer
 
 
 @inner
-def _has_gap(points: Hierarchy, root: int, box: Floats, stack: Integers) -> bool:
+def _has_gap(points: Hierarchy, box: Floats, stack: Integers) -> bool:
     """Whether any of the 3 × 3 parts of `box` is empty.
 
     In three dimensions the data may be a sheet on the globe, and any nine of the parts will do.
     """
     _, positions, start, stop, child, lower, upper = points
-    stack[0] = root
+    stack[0] = 0
     waiting, seen, occupied = 1, 0, 0
     while waiting and occupied < 9:
         waiting -= 1
