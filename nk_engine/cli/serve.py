@@ -28,7 +28,7 @@ LIBRARIES = (
     "pyogrio",
     "rasterio",
     "nk_engine.results.map_files",
-    "nk_engine.report.assembly",
+    "nk_engine.report.in_stages",
 )
 # A long run leaves a large heap behind, and gains little from a quick start.
 _LONG_CPU_SECONDS = 20.0

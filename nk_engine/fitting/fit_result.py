@@ -26,6 +26,7 @@ class Fit:
     """`method` is a short phrase for people. `candidates` come best first.
 
     With `spikes`, the covariance is of readings that have the noise of `find_spikes` added.
+    `light_tails` says that thousands of its residuals showed no sign of any.
     """
 
     covariance: Covariance
@@ -33,3 +34,4 @@ class Fit:
     candidates: tuple[Candidate, ...] = ()
     fault_length: float | None = None
     spikes: bool = False
+    light_tails: bool = False

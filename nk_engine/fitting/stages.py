@@ -16,7 +16,7 @@ from nk_engine.fitting.likelihood.restricted import Likelihood
 from nk_engine.fitting.ordering import Mapper
 from nk_engine.fitting.pooling import Pools, find_pools
 from nk_engine.fitting.scaled_readings import Survey, trend_basis
-from nk_engine.fitting.search.candidates import Search
+from nk_engine.fitting.search.candidates import Search, tail_weight
 from nk_engine.fitting.search.family import Anisotropy, Family, Form
 from nk_engine.fitting.search.fault_length import pilot_with_faults, shows_no_throw
 from nk_engine.fitting.search.layers import LayeredSearch, layered_pilot
@@ -38,6 +38,8 @@ SEARCH_TERMS, FINAL_TERMS = 8000, 30_000
 _MOST_TREND_COLUMNS = 12
 _LEAST_EVEN_POINTS, _COARSE_POINTS = 40, 1500
 _TOLERANCE = 0.005
+# Four standard errors above Gaussian residuals' 1, and far below what spikes are looked for at.
+_LIGHT_TAILS = 1.15
 
 
 class Fitter(NamedTuple):
@@ -89,7 +91,9 @@ class Fitter(NamedTuple):
             search.rule_out("separate")
             likelihood, best, method = self._refine(survey, search)
         diagnose(whole, search, likelihood, best, self.held, notes)
-        return Fit(best.covariance, method, _candidates(search))
+        residuals = best.evaluation.residuals
+        light = len(residuals) > SEARCH_TERMS / 2 and tail_weight(residuals) < _LIGHT_TAILS
+        return Fit(best.covariance, method, _candidates(search), light_tails=light)
 
     def fit_by_scores(
         self, survey: Survey, scored: Survey, allowed: tuple[Anisotropy, ...], notes: Notes

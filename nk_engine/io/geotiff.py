@@ -30,7 +30,7 @@ _PLAIN_DRAFT_BYTES = 2**29
 # The usual layout holds all bands in each tile, so that reading one unpacks them all.
 _MOST_INTERLEAVED = 8
 # GDAL would otherwise hold finished tiles in up to 5 % of the machine's memory.
-_CACHE_BYTES = 64 * 2**20
+_CACHE_BYTES = 32 * 2**20
 
 
 def storage_type(values: Floats) -> str:

@@ -23,7 +23,7 @@ from nk_engine.model.field import Batched, Field
 from nk_engine.model.methods import choose_method
 from nk_engine.model.survey import Groups, Survey
 from nk_engine.options.model_settings import ModelSettings, Runtime
-from nk_engine.parallel import one_blas_thread
+from nk_engine.parallel import beside, one_blas_thread
 from nk_engine.transforms.base import Transform
 
 # Repeats of a coarsely rounded value can agree by chance, but not mostly.
@@ -75,11 +75,15 @@ def fit_field(
         errors = transform.error_variance(raw.values, raw.error_variance)
         observations = replace(raw, values=values - offset, error_variance=errors)
         spikes = transform.linear and survey.batches is None and not known.one_of_several
-        fit, levelling = _fitted(observations, survey, settings, runtime, known, spikes)
+        # Numbering the sites is a long sort, and needs nothing of the fit.
+        with beside(lambda: observations.repeats, runtime.threads) as numbered:
+            fit, levelling = _fitted(observations, survey, settings, runtime, known, spikes)
+            numbered()
     if space.fault_axes:
         length = (fit.fault_length if known.fault_length is None else known.fault_length) or 0.0
         survey = _with_fault_length(survey, length)
         coords[:, -space.fault_axes :] *= length
+        observations = replace(observations, coords=coords)
         if length == 0.0:
             notes.info("The readings show no throw across the faults, so the map ignores them.")
             observations = replace(observations, coords=np.ascontiguousarray(coords[:, spatial]))

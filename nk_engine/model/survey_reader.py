@@ -21,8 +21,7 @@ from nk_engine.options.columns import Columns, CovariateRequest
 def load_survey(table: PointTable, columns: Columns, notes: Notes) -> Survey:
     columns = _as_found(table, columns)
     readings = read_readings(table, columns.value, columns.error, columns.error_type or "sd", notes)
-    positions = dict(zip(table.position_columns or (), table.xy.T, strict=False))
-    table.share_memory(positions | {columns.value: readings.values})
+    table.share_memory({columns.value: readings.values})
     usable = np.ones(len(readings.rows), dtype=bool)
     third = None
     if columns.third is not None:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
@@ -29,12 +28,11 @@ from nk_engine.report.field_figures import (
 from nk_engine.report.further import further_sections
 from nk_engine.report.map_panels import MOST_COLOURED_POINTS, MOST_POINTS
 from nk_engine.report.number_text import number
-from nk_engine.report.page import Page, Picture, Suspect, picture, render, template
+from nk_engine.report.page import Page, Picture, Suspect, picture, render
 from nk_engine.report.summary import Shown, describe
 from nk_engine.validation.checks import Assessment, Tested, assess, check_readings, unassessed
 from nk_engine.validation.cleaning import described
 from nk_engine.validation.scores import Comparison
-from nk_engine.validation.trials import Trials
 from nk_engine.version import VERSION
 
 if TYPE_CHECKING:
@@ -83,72 +81,28 @@ def _figure(panels: list[Panel]) -> Figure:
     return sheet(panels)
 
 
-class Groundwork:
-    """The parts of a report that need no map. Given a second core, they are made beside it."""
-
-    def __init__(self, field: Field) -> None:
-        self._field = field
-        self._pool: ThreadPoolExecutor | None = None
-        self._trials: Callable[[], Trials] = partial(_searchable_trials, field)
-        self.tested: Callable[[], Tested] = lambda: check_readings(self._trials())
-        self.variograms: Callable[[], list[Picture]] = partial(_variograms, field)
-
-    @contextmanager
-    def started(self) -> Iterator[None]:
-        """Begins on what needs no predictor, while that is built."""
-        runtime = self._field.runtime
-        if (
-            runtime.threads == 1
-            or runtime.scheduler is not None
-            or np.ptp(self._field.survey.values) == 0
-        ):
-            yield
-            return
-        pool = self._pool = ThreadPoolExecutor(1)
-        try:
-            with one_blas_thread():
-                self._trials = pool.submit(self._trials).result
-                pool.submit(template)
-                yield
-        finally:
-            pool.shutdown(wait=False, cancel_futures=True)
-
-    def go_on(self) -> None:
-        """Only once a block is mapped, or both threads might fit the models of its covariates."""
-        if self._pool is not None:
-            self.tested = self._pool.submit(self.tested).result
-            self.variograms = self._pool.submit(self.variograms).result
-
-
-def _searchable_trials(field: Field) -> Trials:
-    trials = Trials(field)
-    for holdout, _ in trials:
-        holdout.index_places()
-    return trials
-
-
 def assessed(
-    field: Field, grid: Grid, prediction: Floats, groundwork: Groundwork | None = None
+    field: Field, grid: Grid, prediction: Floats, tested: Callable[[], Tested] | None = None
 ) -> Assessment:
     assessment = unassessed(field)
     with one_blas_thread(), _optional(field, "checks"):
-        assessment = assess(field, grid, prediction, (groundwork or Groundwork(field)).tested)
+        assessment = assess(field, grid, prediction, tested or partial(check_readings, field))
     return assessment
 
 
-def write_report(
-    path: Path,
+def assemble(
     field: Field,
     shown: Shown,
-    assessment: Assessment,
-    groundwork: Groundwork,
     command: str,
-) -> None:
-    survey, progress = field.survey, field.runtime.progress
-    progress("Writing the report", 0.3)
+    tested: Callable[[], Tested],
+    variograms: Callable[[], list[Picture]],
+) -> tuple[Page, Assessment]:
+    """The last two give, or wait for, the parts that need no map."""
+    middle = shown.preview["prediction"][shown.middle]
+    assessment = assessed(shown.slabs[shown.middle].of(field), shown.grid, middle, tested)
     page = Page(
-        str(survey.columns.value),
-        survey.table.name,
+        str(field.survey.columns.value),
+        field.survey.table.name,
         VERSION,
         command,
         describe(field) | shown.lines(),
@@ -163,17 +117,19 @@ def write_report(
             _add_checks(page, field, assessment)
         with _optional(field, "maps"):
             page.maps = _maps(field, shown)
-        progress("Writing the report", 0.7)
         with _optional(field, "variogram"):
-            page.variograms = groundwork.variograms()
+            page.variograms = variograms()
         with _optional(field, "further sections"):
             page.sections = further_sections(field, shown, assessment)
+    return page, assessment
+
+
+def write_page(path: Path, field: Field, page: Page) -> None:
     page.notes = list(field.notes)
     text = "<!DOCTYPE html><title>No report</title><p>See the warnings that the run printed.</p>"
     with _optional(field, "page"):
         text = render(page)
     Path(path).write_text(text, encoding="utf-8")
-    progress("Writing the report", 1.0)
 
 
 @contextmanager
@@ -207,7 +163,7 @@ def _listed(field: Field, readings: Dropped) -> list[Suspect]:
     return [Suspect(table.describe_row(row), *each) for row, each in zip(rows, lines, strict=True)]
 
 
-def _variograms(field: Field) -> list[Picture]:
+def variogram_pictures(field: Field) -> list[Picture]:
     if not field.parts:
         return [picture(each, _CAPTIONS[each.title]) for each in variogram_panels(field)]
     return [

@@ -6,8 +6,8 @@ import itertools
 import math
 import os
 from collections import defaultdict
-from collections.abc import Generator, Iterable
-from contextlib import ExitStack, closing
+from collections.abc import Generator, Iterable, Iterator
+from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -112,18 +112,19 @@ def write_map(
 
         rasters = {name: staging.path(path) for name, path in paths.items()}
         if to.report:
-            from nk_engine.report.assembly import Groundwork, assessed, write_report
+            from nk_engine.report.in_stages import StagedReport
 
-            groundwork = Groundwork(field)
-            stack.enter_context(groundwork.started())
+            report = StagedReport(field)
+            stack.enter_context(report.started())
         # Started first, so that a refusal comes early and the threads work while files open.
         first = next(stack.enter_context(closing(blocks)))
         if to.report:
-            groundwork.go_on()
+            report.after_first_block()
         tags = raster_tags(field, outputs, command) | {_OTHERS_TAG: " ".join(others)}
-        shown = _write_rasters(
-            rasters, field, plan, outputs, itertools.chain([first], blocks), tags
-        )
+        every = itertools.chain([first], blocks)
+        with _rasters_written(rasters, field, plan, outputs, every, tags) as shown:
+            if to.report:
+                report.after_last_block(shown, command)
         if outputs.contours is not None:
             from nk_engine.io.contour_file import write_contours
 
@@ -134,12 +135,7 @@ def write_map(
             from nk_engine.report.section_figure import write_section
 
             write_section(staged("section"), field, plan.section, plan.slabs[0].rock)
-        assessment = None
-        if to.report:
-            field.runtime.progress("Writing the report", 0.0)
-            middle = shown.preview["prediction"][shown.middle]
-            assessment = assessed(plan.slabs[shown.middle].of(field), plan.grid, middle, groundwork)
-            write_report(staged("report"), field, shown, assessment, groundwork, command)
+        assessment = report.write(staged("report")) if to.report else None
         beside = {name: to.folder / each for name, each in SIDE_TABLES.items() if name in others}
         paths |= write_side_tables(field, beside, staging, assessment and assessment.suspects)
         paths["model"] = to.folder / "model.json"
@@ -148,14 +144,16 @@ def write_map(
     return paths, assessment
 
 
-def _write_rasters(
+@contextmanager
+def _rasters_written(
     paths: dict[str, Path],
     field: Field,
     plan: MapPlan,
     outputs: Outputs,
     blocks: Iterable[tuple[int, Block, Layers]],
     tags: dict[str, str],
-) -> Shown:
+) -> Iterator[Shown]:
+    """Every cell is written on entering. The files are compressed and closed on leaving."""
     grid, groups, slabs = plan.grid, outputs.groups, plan.slabs
     dtype, value = storage_type(field.survey.values), field.survey.columns.value
     step = math.ceil(max(grid.shape) / _PREVIEW_CELLS * math.sqrt(max(len(slabs) / 8, 1)))
@@ -176,4 +174,4 @@ def _write_rasters(
             place = tuple(slice(-(-each.start // step), -(-each.stop // step)) for each in block)
             for name, values in layers.items():
                 preview[name][slab][place] = values[own]
-    return Shown(grid, outputs, slabs, dict(preview))
+        yield Shown(grid, outputs, slabs, dict(preview))

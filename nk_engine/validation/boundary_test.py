@@ -21,7 +21,7 @@ def without_boundaries(field: Field, trial: Trial) -> tuple[Trial, Trial]:
     known = Known(field.transform, None, None if faults is None else faults.length)
     plain = fit_field(survey, field.settings, runtime, known)
     if len(trial.rows) == len(survey) or survey.third is not None:
-        other = check_readings(Trials(plain)).trial
+        other = check_readings(plain).trial
     else:
         other = Trials(plain).run(lambda holdout, _: (trial.rows, holdout.in_holes(trial.rows)))
     _, own, others = np.intersect1d(trial.rows, other.rows, return_indices=True)

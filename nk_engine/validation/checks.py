@@ -90,9 +90,9 @@ def assess(
     return Assessment(evidence, trial if len(trial.rows) else None, suspects)
 
 
-def check_readings(trials: Trials) -> Tested:
+def check_readings(field: Field) -> Tested:
     """The checks that need no map, and so can run while it is made."""
-    field = trials.field
+    trials = Trials(field)
     singly = {id(holdout): _singly(holdout) for holdout, _ in trials}
     partial = []
 

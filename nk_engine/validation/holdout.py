@@ -51,10 +51,6 @@ class Holdout:
         self._kriging = HiddenKriging(field)
         self.twins = len(self._kriging.site) - len(self._kriging.kept)
 
-    def index_places(self) -> None:
-        """Build now the tree that the first search for neighbours would."""
-        self._kriging.tree  # noqa: B018
-
     def nearest(self, coords: Floats) -> tuple[Integers, Floats]:
         """The reading nearest to each position, and its distance."""
         distance, sites = self._kriging.tree.query(coords)

@@ -78,7 +78,9 @@ def resist_spikes(
     observations: Observations, fit: Fit, notes: Notes, axes: Axes = PLAIN, threads: int = 1
 ) -> Fit:
     """`fit` as it is, or refitted and marked `spikes`. Fault axes are still jumps."""
-    if axes.depth or not FEWEST_POINTS <= len(observations) <= MOST_POINTS or not fit.candidates:
+    if axes.depth or fit.light_tails or not fit.candidates:
+        return fit
+    if not FEWEST_POINTS <= len(observations) <= MOST_POINTS:
         return fit
     placed = replace(observations, coords=axes.in_lengths(observations.coords, fit.fault_length))
     with workers(threads) as mapper:

@@ -97,17 +97,7 @@ def place_table(
     table.crs = decide_crs(table, positions, own_crs, default_crs, notes)
     table.full_crs = with_heights(table.crs, own_crs, options.crs)
     warn_of_outliers(table, table.xy, notes)
-    if table.records.is_text and positions.columns:
-        _share_coordinates(table, positions.columns)
-
-
-def _share_coordinates(table: PointTable, names: tuple[str, str]) -> None:
-    """A large survey need not hold its coordinates twice."""
-    columns = dict(table.frame.items())
-    for name, axis in zip(names, table.xy.T, strict=True):
-        if name in columns and columns[name].dtype == float and np.array_equal(columns[name], axis):
-            columns[name] = pd.Series(axis, index=table.frame.index, copy=False)
-    table.records = table.records._replace(frame=pd.DataFrame(columns, copy=False))
+    table.share_memory(dict(zip(positions.columns or (), table.xy.T, strict=False)))
 
 
 def _split_off_geometry(records: Records) -> tuple[Records, Geometries | None]:

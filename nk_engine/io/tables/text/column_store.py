@@ -61,7 +61,7 @@ def _as_numbers(text: pa.Array, mark: str) -> np.ndarray | None:
             return None
     values = to_numpy(numbers)
     # Digits may be a name: 007, or a barcode that is too long for a float.
-    padded = text.filter(pc.starts_with(text, "0"))
+    padded = text.filter(pc.and_not(pc.starts_with(text, "0"), pc.starts_with(text, "0.")))
     largest = max(-np.fmin.reduce(values), np.fmax.reduce(values))
     return None if largest >= 2**53 or matching(padded, "^0[0-9]").any() else values
 
