@@ -98,11 +98,15 @@ class LocalScale:
         """
         if self.is_uniform:
             return np.ones(len(coords))
-        places, total = stretched(coords, self._metric), np.zeros(len(coords))
+        total = np.zeros(len(coords))
         for index, weights in enumerate(self._weights(predicted.variance)):
-            if len(used := np.flatnonzero(weights > 0.0)):
+            law = self._laws[index]
+            if law.constant is not None:
+                total += weights * law.constant
+            elif len(used := np.flatnonzero(weights > 0.0)):
                 hiding = None if hidden is None else self._hiding(index, coords, hidden, used)
-                own = self._laws[index].log_factor(places[used], predicted.mean[used], hiding)
+                places = stretched(coords.take(used, axis=0), self._metric)
+                own = law.log_factor(places, predicted.mean[used], hiding)
                 total[used] += weights[used] * own
         if self._room == math.inf:
             return np.exp(total)
@@ -152,7 +156,8 @@ class LocalScale:
         steps = np.arange(len(self._laws))
         known = np.log([law.variance for law in self._laws])
         position = np.interp(np.log(self._reading(variance)), known, steps)
-        return np.maximum(1.0 - np.abs(position - steps[:, None]), 0.0)
+        weights = np.abs(position - steps[:, None].astype(float))
+        return np.maximum(np.subtract(1.0, weights, out=weights), 0.0, out=weights)
 
     def _hiding(self, law: int, coords: Floats, hidden: HiddenRows, used: Integers) -> Hiding:
         sites, tried = self._site_of[hidden.rows[used]], self._laws[law].sites

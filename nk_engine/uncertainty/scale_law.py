@@ -89,10 +89,13 @@ class ScaleLaw:
     def is_uniform(self) -> bool:
         return not self._terms.any() and np.array_equal(self.shape, KNOTS)
 
+    @property
+    def constant(self) -> float | None:
+        """The log of the factor, if that is the same everywhere."""
+        return None if self._terms[1:].any() else float(self._terms[0])
+
     def log_factor(self, places: Floats, level: Floats, hiding: Hiding | None = None) -> Floats:
         """The log of the factor on the sd at stretched `places`, where `level` is predicted."""
-        if not self._terms[1:].any():
-            return np.full(len(places), self._terms[0])
         changes = None if hiding is None else self._changes(hiding)
         surface = self._roughness.at(places, [self._smoothing], changes)[0]
         curve = np.interp(level, self._levels, self._terms[2:] @ _curve_terms(_LEVEL_SCORES))

@@ -6,6 +6,7 @@ holds the values, and those before it the trend functions.
 
 from __future__ import annotations
 
+import copy
 import math
 from itertools import combinations_with_replacement
 from typing import NamedTuple, Protocol
@@ -83,6 +84,13 @@ class ConditionalLikelihood:
             in_batches(coords, errors, columns, sets[start : start + step])
             for start in range(0, len(sets), step)
         ]
+
+    def thinned(self, step: int) -> ConditionalLikelihood:
+        """About one in `step` of the terms, from coarse to fine like the whole."""
+        size, part = _BATCHES_IN_CHUNK * WIDTH, copy.copy(self)
+        part._chunks = self._chunks[::step]
+        part.points = self.points[np.arange(len(self.points)) // size % step == 0]
+        return part
 
     def __call__(
         self, covariance: Covariance, shapes: Shapes = NO_SHAPES, error_factor: float = 1.0

@@ -10,7 +10,7 @@ from nk_engine.arrays import Floats
 from nk_engine.covariance.kernels import KERNELS
 from nk_engine.covariance.structures import Covariance
 from nk_engine.fitting.held_parts import holds_length
-from nk_engine.fitting.likelihood.restricted import Likelihood
+from nk_engine.fitting.likelihood.restricted import ConditionalLikelihood, Likelihood
 from nk_engine.fitting.scaled_readings import Survey
 from nk_engine.fitting.search.family import Anisotropy, Family, Form
 from nk_engine.fitting.search.optimise import SLACK, Optimum, maximise
@@ -142,11 +142,20 @@ class Search:
             start = self._first_guess(azimuth=azimuth)
             dipping = (0,) if start.structures[0].dip else ()
             form = Form((held.kernel or "exponential",), self._modes[0], dipping)
-            self._fit(form, start)
+            self._fit(form, self._nearer(form, start))
         self._judge_tails()
         if held.kernel is None:
             self._fit_like(self.best(), form._replace(kernels=("matern32",)))
             self._judge_tails()
+
+    def _nearer(self, form: Form, guess: Covariance) -> Covariance:
+        """The first steps from a guess are long, and a quarter of many terms shows their way."""
+        whole = self.likelihood
+        if not isinstance(whole, ConditionalLikelihood) or len(whole.points) < 2 * _COSTLY_TERMS:
+            return guess
+        family = Family(form, self._held, self._scale_errors, axes=self.axes)
+        fit = maximise(whole.thinned(4), family, guess, 0.5)
+        return fit.covariance if fit else guess
 
     def _first_guess(self, nugget: float = 0.1, azimuth: float = 0.0) -> Covariance:
         guess = first_guess(nugget, azimuth)
