@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from nk_engine.arrays import Floats
+from nk_engine.arrays import Floats, row_slices
 from nk_engine.geo.grid import Block, Grid
 from nk_engine.io.libtiff import quiet_libtiff
 
@@ -35,7 +35,10 @@ _CACHE_BYTES = 32 * 2**20
 
 def storage_type(values: Floats) -> str:
     """float32, unless its steps would show beside the spread of `values` (absolute gravity)."""
-    largest, spread = float(np.abs(values).max()), float(np.std(values))
+    seen = _Statistics()
+    for run in row_slices(len(values)):
+        seen.add(values[run])
+    largest, spread = max(-seen.low, seen.high), seen.deviation
     if largest == 0.0:
         return "float32"
     # Variances are squares, and must fit float32's range of exponents too.
@@ -74,12 +77,15 @@ class _Statistics:
         self.mean += (mean - self.mean) * share
         self.count += len(values)
 
+    @property
+    def deviation(self) -> float:
+        return math.sqrt(self.squares / self.count)
+
     def tags(self, cells: int) -> dict[str, str]:
         found = {"VALID_PERCENT": 100.0 * self.count / cells}
         if self.count:
-            deviation = math.sqrt(self.squares / self.count)
             found |= {"MINIMUM": self.low, "MAXIMUM": self.high}
-            found |= {"MEAN": self.mean, "STDDEV": deviation}
+            found |= {"MEAN": self.mean, "STDDEV": self.deviation}
         return {f"STATISTICS_{name}": repr(float(value)) for name, value in found.items()}
 
 

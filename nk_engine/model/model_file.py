@@ -24,6 +24,8 @@ if TYPE_CHECKING:
 
 # More would take the file past the size that is read back.
 _MOST_DROPPED = 20_000
+# Readings enough for the sample of pairs that the variogram's plot is made from.
+_PLOTTED = 400_000
 
 
 def write_model(field: Field, path: Path, home: Path) -> None:
@@ -132,7 +134,7 @@ def _plot(field: Field, direction: Any, curves: Mapping[float | None, Any]) -> d
     from nk_engine.fitting.diagnostics.empirical_variogram import Pairs
     from nk_engine.fitting.thinning import representative_rows
 
-    data = field.observations.take(representative_rows(field.observations.coords))
+    data = field.observations.take(representative_rows(field.observations.coords, _PLOTTED))
     residuals = data.values - data.design @ field.trend.coefficients
     coords = data.coords if direction is None else data.coords[:, :3]
     seen = Pairs(coords, residuals, data.error_variance, direction).variogram()

@@ -96,9 +96,11 @@ class ScaleLaw:
 
     def log_factor(self, places: Floats, level: Floats, hiding: Hiding | None = None) -> Floats:
         """The log of the factor on the sd at stretched `places`, where `level` is predicted."""
+        curve = np.interp(level, self._levels, self._terms[2:] @ _curve_terms(_LEVEL_SCORES))
+        if not self._terms[1]:
+            return self._terms[0] + curve
         changes = None if hiding is None else self._changes(hiding)
         surface = self._roughness.at(places, [self._smoothing], changes)[0]
-        curve = np.interp(level, self._levels, self._terms[2:] @ _curve_terms(_LEVEL_SCORES))
         return self._terms[0] + self._terms[1] * np.clip(surface, *self._limits) + curve
 
     def without(self, hidden: Booleans) -> ScaleLaw:
