@@ -1,12 +1,14 @@
 """BLAS's thread count belongs to the whole process, and must be left as it was found."""
 
+import pickle
 import threading
+import time
 
 import pytest
 import scipy.linalg  # noqa: F401 (loads SciPy's own BLAS)
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from nk_engine.parallel import blas_threads, in_order, one_blas_thread
+from nk_engine.parallel import Once, blas_threads, in_order, one_blas_thread
 
 
 def counts():
@@ -50,3 +52,25 @@ def test_interleaved_and_abandoned_runs_restore_it():
     assert counts() == {1}
     second.close()
     assert counts() == {3}
+
+
+def test_a_result_is_worked_out_once_among_threads_and_survives_pickling():
+    once, calls, together = Once(), [], threading.Barrier(4)
+
+    def make():
+        calls.append(time.sleep(0.02))
+        return len(calls)
+
+    def ask(_):
+        together.wait(30)
+        return once.get(make)
+
+    assert list(in_order(ask, range(4), 4)) == [1] * 4
+    assert pickle.loads(pickle.dumps(once)).get(make) == len(calls) == 1
+
+
+def test_a_failure_is_not_kept():
+    once = Once()
+    with pytest.raises(ZeroDivisionError):
+        once.get(lambda: 1 / 0)
+    assert once.get(lambda: 5) == 5

@@ -50,10 +50,6 @@ class _InDomain(NamedTuple):
             kept[kept] = self._in_domain(grid.centres(block)[kept])
         return kept
 
-    def holds(self, xy: Floats) -> Booleans:
-        mask = self.whole.mask
-        return self._in_domain(xy) & (True if mask is None else mask.holds(xy))
-
     def _in_domain(self, xy: Floats) -> Booleans:
         survey = self.field.survey
         if survey.domain is None:
@@ -97,7 +93,7 @@ def _samplers(field: Field, grid: Grid, seed: int) -> list[GridSampler]:
         return [GridSampler(field, grid, seed)]
     # Seeds end at 2**53, so no two domains ever draw the same numbers.
     return [
-        GridSampler(part, replace(grid, mask=_InDomain(grid, field, n)), seed + (n + 1) * 2**54)
+        GridSampler(part, replace(grid, near=_InDomain(grid, field, n)), seed + (n + 1) * 2**54)
         for n, part in enumerate(field.parts)
     ]
 

@@ -139,8 +139,7 @@ def summed_up(field: Field, trial: Trial) -> Check | None:
     if not field.transform.linear and (spread := baseline(field.observations.values, trial.rows)):
         transformed_skill = 1.0 - (root_mean_square(trial.comparison.miss) / spread) ** 2
     return Check(
-        len(np.unique(trial.rows)),
-        *score(trial.comparison)[1:],
+        **score(trial.comparison)._replace(n=len(np.unique(trial.rows)))._asdict(),
         cover50=float(np.mean(np.abs(trial.comparison.normal_score) < 0.6745)),
         baseline=baseline(field.survey.values, trial.rows),
         noise=math.sqrt(field.survey.error_variance[trial.rows].mean()),

@@ -133,3 +133,13 @@ def test_cluster_sets_give_the_sum_of_the_clusters_likelihoods():
     expected = dense_restricted(matrix, columns[order, :-1], columns[order, -1])
     found = ConditionalLikelihood(coords, errors, columns, sets)(model).value
     assert found == pytest.approx(expected, abs=1e-6)
+
+
+def test_a_thinned_likelihood_is_that_of_its_own_terms():
+    coords, errors, columns = small_survey(2100, 2)
+    sets = conditioning_sets(coords, np.arange(2100), 5, 0)
+    thinned = ConditionalLikelihood(coords, errors, columns, sets).thinned(4)
+    assert len(thinned.points) == 512 + 52
+    direct = ConditionalLikelihood(coords, errors, columns, sets[thinned.points])
+    model = two_structures("exponential")
+    assert thinned(model).value == pytest.approx(direct(model).value, abs=1e-9)

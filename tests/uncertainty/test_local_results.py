@@ -103,3 +103,13 @@ def test_a_held_sill_stays_uniform_unless_asked():
     np.testing.assert_allclose(
         found.variance, fitted(uncertainty="uniform").predict(XY[-5:]).variance
     )
+
+
+def test_the_factor_that_comes_with_a_map_is_its_sd_over_the_uniform_one():
+    local, uniform = (fitted("tiled", uncertainty=each).grid(50) for each in ("local", "uniform"))
+    factor = np.empty(local.shape)
+    for _, block, layers in local._blocks(for_report=True):
+        factor[block] = layers["factor"]
+    assert factor.max() > 3 * factor.min()
+    np.testing.assert_allclose(factor**2, local.variance / uniform.variance, rtol=1e-9)
+    assert "factor" not in local.layers
