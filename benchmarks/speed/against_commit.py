@@ -136,7 +136,8 @@ def main() -> None:
                 costs[tree].append(row.measure(tree))
         then, now = map(summary, costs.values())
         cells = (f"{each.seconds:.1f}{row.unit}, {each.megabytes:,.0f} MB" for each in (then, now))
-        ratio = _over(now, then)
+        # Of neighbouring runs, since the machine's speed drifts more than two such differ.
+        ratio = summary([_over(new, old) for old, new in zip(*costs.values(), strict=True)])
         ratios = (f"{each:.2f}" for each in (ratio.seconds, ratio.cpu_seconds))
         print("|", " | ".join([row.title, *cells, *ratios]), "|", flush=True)
 

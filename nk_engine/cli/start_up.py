@@ -11,8 +11,8 @@ from contextlib import suppress
 from importlib.machinery import ModuleSpec, PathFinder
 from importlib.util import LazyLoader
 
-# SciPy and Numba import these, and no run on this machine's threads uses them.
-_UNUSED = frozenset(["numpy.f2py", "numpy.testing", "scipy.spatial.transform", "yaml"])
+# Our libraries import these, and our threads use none: two could not safely start one.
+_UNUSED = {"numpy.f2py", "numpy.testing", "pandas.testing", "scipy.spatial.transform", "yaml"}
 
 
 class _OnFirstUse:

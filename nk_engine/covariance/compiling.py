@@ -30,7 +30,7 @@ _OPTIONS: dict[str, Any] = {
 
 
 def compiled(function: Function) -> Function:
-    """Compile on first use, keep the result on disk, and release the GIL."""
+    """Compile on first use, keep the result on disk, and release the GIL. Only Python calls it."""
     options: Any = _OPTIONS | {"nogil": True, "pipeline_class": ForPython}
     # Numba's cache notices edits to a function's own file only, not to the functions it calls.
     function.__qualname__ += f"_{_fingerprint(Path(function.__code__.co_filename).parent)}"

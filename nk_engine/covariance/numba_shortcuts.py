@@ -9,6 +9,7 @@ from functools import partial
 from typing import Any
 
 import llvmlite.binding as llvm
+from llvmlite import ir
 from numba.core.caching import FunctionCache
 from numba.core.compiler import Compiler
 
@@ -40,6 +41,7 @@ class ForPython(_Lean):
         known = {*dir(library), *dir(library.codegen)}
         if {"_final_module", "_pass_builder", "_tm"} <= known:
             library._optimize_final_module = partial(_optimise, library)
+            library._get_module_for_linking = partial(_names_only, library)
 
 
 def _optimise(library: Any) -> None:
@@ -48,6 +50,18 @@ def _optimise(library: Any) -> None:
     options.loop_unrolling = options.loop_interleaving = options.loop_vectorization = False
     builder = llvm.create_pass_builder(library.codegen._tm, options)
     builder.getModulePassManager().run(library._final_module, builder)
+
+
+def _names_only(library: Any) -> Any:
+    """What the cache keeps beside the machine code, in place of LLVM code that is slow to read.
+
+    That code would serve only to call the function from another compiled one, which none does.
+    """
+    module, names = library._final_module, ir.Module()
+    for each in (*module.functions, *module.global_variables):
+        if not each.is_declaration and each.name and not each.name.startswith("llvm."):
+            ir.GlobalVariable(names, ir.IntType(8), each.name).initializer = ir.IntType(8)(0)
+    return llvm.parse_assembly(str(names))
 
 
 class ForLinking(_Lean):

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import partial
+from importlib import import_module
 from pathlib import Path
 from typing import TypeVar
 
@@ -62,7 +63,14 @@ class StagedReport:
     def _begin(self) -> None:
         self._tested = self._soon(partial(check_readings, self._field))
         self._variograms = self._soon(partial(variogram_pictures, self._field))
-        self._soon(template)
+        self._soon(self._load_ahead)
+
+    def _load_ahead(self) -> None:
+        """What would otherwise be loaded after the map, when only one core has work."""
+        template()
+        import_module("PIL.Image")
+        if len(self._tested().suspects.rows):
+            import_module("geopandas")
 
     def _soon(self, work: Callable[[], Result]) -> Callable[[], Result]:
         return work if self._pool is None else self._pool.submit(work).result

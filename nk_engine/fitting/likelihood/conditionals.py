@@ -108,7 +108,7 @@ def factorise(model: Model, batch: Floats, scratch: Floats, work: Floats) -> Non
 
     The first row of `work` becomes the weights, which are the last row of the inverse factor.
     """
-    _fill(model, batch, scratch, work)
+    _fill_covariances(model, batch, scratch, work)
     factor, members = scratch[0], batch.shape[1]
     for first in range(0, members, 3):
         second, third = min(first + 1, members - 1), min(first + 2, members - 1)
@@ -163,7 +163,7 @@ def substitute(factor: Floats, count: int, one: Floats, two: Floats, three: Floa
 
 
 @inner
-def _fill(model: Model, batch: Floats, scratch: Floats, work: Floats) -> None:
+def _fill_covariances(model: Model, batch: Floats, scratch: Floats, work: Floats) -> None:
     """The field's covariances, and after them each structure's correlations and slopes."""
     kernels, sills, scalings, _, _ = model
     row_size, dimension, total = batch.shape[1] * WIDTH, scalings.shape[1], scratch[0]
