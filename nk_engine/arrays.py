@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import ctypes
+import sys
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -18,6 +21,12 @@ def bounding_box(coords: Floats) -> tuple[Floats, Floats]:
 def box_sides(coords: Floats) -> Floats:
     low, high = bounding_box(coords)
     return high - low
+
+
+def release_freed_memory() -> None:
+    """glibc keeps what smaller arrays have left, and a huge one can use none of it."""
+    if sys.platform == "linux" and hasattr(library := ctypes.CDLL(None), "malloc_trim"):
+        library.malloc_trim(0)
 
 
 def row_slices(count: int, size: int = 2**16) -> list[slice]:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nk_engine.arrays import Floats, Integers
+from nk_engine.arrays import Floats, Integers, row_slices
 from nk_engine.fitting.ordering import fixed_sample
 from nk_engine.geo.grid import Grid
 from nk_engine.model.field import Field
@@ -102,9 +102,11 @@ def check_readings(field: Field) -> Tested:
         partial.append(len(rows) < len(values) or len(surprising) > _CANDIDATES)
         if len(rows) == len(values):
             return surprising[:_CANDIDATES]
-        ends = min(_EXTREMES, len(values) // 2)
-        by_value = np.argpartition(values, [ends - 1, len(values) - ends])
-        return np.concatenate([surprising[:_CANDIDATES], by_value[:ends], by_value[-ends:]])
+        # Run by run, since partitioning copies its array twice.
+        ends = np.concatenate(
+            [run.start + _extremes(values[run]) for run in row_slices(len(values))]
+        )
+        return np.concatenate([surprising[:_CANDIDATES], ends[_extremes(values[ends])]])
 
     suspects = trials.suspects(candidates)
     if field.survey.third is None:
@@ -113,6 +115,13 @@ def check_readings(field: Field) -> Tested:
         holes = holes_of(field)
         trial = trials.run(lambda holdout, rows: _by_hole(holdout, holes[rows]))
     return Tested(trials, trial, suspects, any(partial))
+
+
+def _extremes(values: Floats) -> Integers:
+    if len(values) <= 2 * _EXTREMES:
+        return np.arange(len(values))
+    by_value = np.argpartition(values, [_EXTREMES - 1, len(values) - _EXTREMES])
+    return np.append(by_value[:_EXTREMES], by_value[-_EXTREMES:])
 
 
 def check_gaps(trials: Trials, cells: Cells) -> Trial | None:

@@ -66,9 +66,9 @@ def conditional_weights(
     def weigh(start: int) -> Floats:
         chunk = sets[start : start + _CHUNK]
         batches = in_batches(coords, errors, no_columns, chunk)
-        scratch, work = room_for(members, len(covariance.structures), dimension)
+        scratch, work = room_for(members, 0, dimension)
         in_lanes = np.empty((len(batches), members, WIDTH))
-        _weigh(model, batches, scratch, work, in_lanes)
+        _weigh_batches(model, batches, scratch, work, in_lanes)
         return in_lanes.transpose(0, 2, 1).reshape(-1, members)[: len(chunk)]
 
     return np.vstack([np.empty((0, members)), *mapper(weigh, range(0, len(sets), _CHUNK))])
@@ -94,7 +94,9 @@ def room_for(members: int, structures: int, dimension: int) -> tuple[Floats, Flo
 
 
 @compiled
-def _weigh(model: Model, batches: Floats, scratch: Floats, work: Floats, out: Floats) -> None:
+def _weigh_batches(
+    model: Model, batches: Floats, scratch: Floats, work: Floats, out: Floats
+) -> None:
     model, batches, scratch, work, out = bare((model, batches, scratch, work, out))
     for index in range(len(batches)):
         factorise(model, batches[index], scratch, work)
@@ -164,7 +166,7 @@ def substitute(factor: Floats, count: int, one: Floats, two: Floats, three: Floa
 
 @inner
 def _fill_covariances(model: Model, batch: Floats, scratch: Floats, work: Floats) -> None:
-    """The field's covariances, and after them each structure's correlations and slopes."""
+    """The field's covariances, and if there is room each structure's correlations and slopes."""
     kernels, sills, scalings, _, _ = model
     row_size, dimension, total = batch.shape[1] * WIDTH, scalings.shape[1], scratch[0]
     for structure in range(len(kernels)):
@@ -185,7 +187,8 @@ def _fill_covariances(model: Model, batch: Floats, scratch: Floats, work: Floats
                     z = load(work[axis], i) - load(work[axis], j)
                     squared += z * z
                 value, slope = correlation_and_slope(kernel, squared)
-                store(values, at, value)
-                store(slopes, at, slope)
+                if len(scratch) > 1:
+                    store(values, at, value)
+                    store(slopes, at, slope)
                 store(total, at, sill * value + (load(total, at) if structure else spread(0.0)))
                 at += WIDTH

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from nk_engine.arrays import Floats
+from nk_engine.arrays import Floats, release_freed_memory
 from nk_engine.kriging.observations import Prediction
 from nk_engine.model.field import Field
 from nk_engine.options.model_settings import COMMITTEES
@@ -56,8 +56,12 @@ def _learn(field: Field) -> LocalScale:
             trend = field.trend.coefficients
             return LocalScale.learn(data, field.covariance, trend, _curvature(field), threads)
 
-    if field.method != "tiled" or len(data) >= _HUGE:
+    if field.method != "tiled":
         return learn()
+    if len(data) >= _HUGE:
+        scale = learn()
+        release_freed_memory()
+        return scale
     with beside(learn, threads) as learnt:
         field.predictor  # noqa: B018 (its tiles are laid out, or compiled, meanwhile)
         return learnt()
