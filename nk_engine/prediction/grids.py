@@ -20,12 +20,13 @@ from nk_engine.prediction.evaluation import FACTOR, Evaluator, Layers, evaluatin
 from nk_engine.prediction.slabs import Slab
 
 
-def block_side(grid: Grid, targets: int, threads: int) -> int:
+def block_side(grid: Grid, targets: int, threads: int, remote: bool = False) -> int:
     """A power of two that holds at most `targets` cells, and leaves work for every thread."""
     side = 2 ** int(math.log2(targets) / 2)
     while side > 16:
         # Several blocks a thread share the work evenly, but small ones set up tiles twice.
-        wanted = threads * (6 if side > 256 else 2)
+        # On a cluster each block also costs the client and the scheduler a round of messages.
+        wanted = threads * (6 if side > 256 and not remote else 2)
         if math.ceil(grid.height / side) * math.ceil(grid.width / side) >= wanted:
             break
         side //= 2
@@ -80,7 +81,8 @@ def _slab_blocks(
             return block, {name: spread_out(values, kept) for name, values in layers.items()}
 
         targets = min(each.block_targets for each in evaluators) // (16 if averaged else 1)
-        blocks = grid.blocks(block_side(grid, max(targets, 16), evaluators[0].threads))
+        remote = field.runtime.scheduler is not None
+        blocks = grid.blocks(block_side(grid, max(targets, 16), evaluators[0].threads, remote))
         unused = [part for each in evaluators if not averaged for part in each.unused_at_points()]
         results = spread(compute, blocks, field.runtime, unused=unused)
         for done, result in enumerate(results, start=1):
