@@ -16,6 +16,7 @@ import numpy as np
 import pandas as pd
 import rasterio
 from matplotlib.figure import Figure
+from matplotlib.patches import Patch
 
 from benchmarks.speed.jobs import CELL, STANDARD, Job, timed
 from nk_engine.arrays import Floats
@@ -134,15 +135,20 @@ def draw(results: dict[str, list[Result]], path: Path) -> None:
         for row in rows:
             colour = f"C{list(CORES).index(row.program)}"
             place = (row.seconds, row.rmse / rows[0].rmse)
-            axes.plot(*place, "o", color=colour, mfc="white" if row.scaled else colour, ms=8)
-            label = f"{row.program} {row.neighbours or ''}"
-            shift = {"GPBoost": (-50, -15), "gstat": (-22, 8)}.get(row.program, (7, -3))
-            axes.annotate(label, place, shift, textcoords="offset points", color=colour)
+            axes.plot(*place, "o", color=colour, mfc="none" if row.scaled else colour, ms=8)
+            if row.neighbours not in (None, 64):
+                label = str(row.neighbours)
+                axes.annotate(label, place, (7, -3), textcoords="offset points", color=colour)
         axes.set(
             title=name, xscale="log", xlim=(1, 5000), xlabel="seconds", ylabel="RMSE over ours"
         )
         axes.margins(y=0.2)
-    figure.supxlabel("Numbers are neighbours. Hollow: time scaled from 5 % of the grid.", size=9)
+    keys = [Patch(color=f"C{number}", label=name) for number, name in enumerate(CORES)]
+    figure.legend(handles=keys, loc="outside upper center", ncols=len(keys), frameon=False)
+    figure.supxlabel(
+        "Peers krige from 64 neighbours unless marked. Hollow: time scaled from 5 % of the grid.",
+        size=9,
+    )
     figure.savefig(path, dpi=90)
 
 
