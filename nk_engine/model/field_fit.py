@@ -83,7 +83,7 @@ def fit_field(
         length = (fit.fault_length if known.fault_length is None else known.fault_length) or 0.0
         survey = _with_fault_length(survey, length)
         coords[:, -space.fault_axes :] *= length
-        observations = replace(observations, coords=coords)
+        observations = replace(observations, coords=coords)  # Its sites are numbered afresh.
         if length == 0.0:
             notes.info("The readings show no throw across the faults, so the map ignores them.")
             observations = replace(observations, coords=np.ascontiguousarray(coords[:, spatial]))

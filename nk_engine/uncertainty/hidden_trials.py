@@ -9,12 +9,12 @@ import numpy as np
 
 from nk_engine.arrays import Floats, Integers, row_slices
 from nk_engine.covariance.structures import Covariance
-from nk_engine.fitting.ordering import scramble, untied
+from nk_engine.fitting.ordering import NOBODY, scramble, untied
 from nk_engine.kriging.hierarchy import LEAF_POINTS, Hierarchy, build_hierarchy
 from nk_engine.kriging.observations import Observations
 from nk_engine.kriging.repeats import merge_sites
 from nk_engine.uncertainty.copied_rows import first_copies, sharing_a_place
-from nk_engine.uncertainty.window_solver import NOBODY, nearest_beyond, solve_windows
+from nk_engine.uncertainty.window_solver import nearest_beyond, solve_windows
 
 FEWEST_TRIALS = 30
 _MOST_TRIALS, _PILOT = 8000, 96

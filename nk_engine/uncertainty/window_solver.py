@@ -18,11 +18,9 @@ from nk_engine.covariance.lanes import (
     store,
 )
 from nk_engine.covariance.structures import Covariance
+from nk_engine.fitting.ordering import NOBODY
 from nk_engine.kriging.hierarchy import Hierarchy
 from nk_engine.kriging.observations import Observations
-
-NOBODY = -1
-"""Fills a window for which there are too few sites."""
 
 # Halving a box of floats cannot go deeper than their exponents, on each of a few axes.
 _DEEPEST = 16_384

@@ -20,17 +20,17 @@ _STRAIGHT = 0.1
 
 def holes_of(field: Field) -> Integers:
     """Each reading's hole, numbered from 0: by the column that names them, else by position."""
-    if "holes" not in field.derived:
-        survey = field.survey
-        column = survey.columns.hole or hole_column(survey.table)
-        named = column and (survey.columns.hole or survey.table.labels(column)[survey.rows].all())
-        if column and named:
-            field.derived["holes"] = groups_of(survey.table, column, survey.rows), f"'{column}'"
-        else:
-            field.derived["holes"] = holes_by_position(field.observations.coords[:, :3]), "position"
-    holes, source = field.derived["holes"]
+    holes, source = field.kept("holes", _holes_and_source)
     field.notes.info(f"Validation hides whole holes: {holes.max() + 1:,}, known by {source}.")
     return holes
+
+
+def _holes_and_source(field: Field) -> tuple[Integers, str]:
+    survey = field.survey
+    column = survey.columns.hole or hole_column(survey.table)
+    if column and (survey.columns.hole or survey.table.labels(column)[survey.rows].all()):
+        return groups_of(survey.table, column, survey.rows), f"'{column}'"
+    return holes_by_position(field.observations.coords[:, :3]), "position"
 
 
 def holes_by_position(coords: Floats) -> Integers:

@@ -8,7 +8,7 @@ from nk_engine.arrays import Floats
 from nk_engine.covariance.structures import Covariance
 from nk_engine.kriging.tiled.blend import Shares
 from nk_engine.kriging.tiled.solved_tiles import Solved
-from nk_engine.kriging.tiled.tile_solver import apply_tiles
+from nk_engine.kriging.tiled.tile_solver import smooth_in_tiles
 from nk_engine.kriging.tiled.tile_system import Sites
 
 
@@ -27,12 +27,8 @@ class OneTile:
         )
 
     def smooth(self, coords: Floats, columns: Floats) -> Floats:
-        """As `Tiling.smooth`."""
-        count, support = len(coords), 1 if coords.ndim == 2 else coords.shape[1]
-        targets = np.require(coords.reshape(-1, coords.shape[-1]), np.float64, ["C", "W"])
-        columns = np.require(columns, np.float64, ["C", "W"])
+        """As `smooth_in_tiles`."""
+        count = len(coords)
         starts, every = np.array([0, count], dtype=np.int64), np.arange(count, dtype=np.int64)
         shares = Shares(starts[:1], starts, every, np.ones(count))
-        out = np.zeros((count, columns.shape[1] + 1))
-        apply_tiles(self._solved, self._sites, columns, shares, targets, support, out)
-        return out
+        return smooth_in_tiles([(self._solved, shares)], self._sites, coords, columns)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from nk_engine.arrays import Floats, Integers
@@ -22,6 +24,20 @@ from nk_engine.kriging.tiled.tile_system import (
     whiten,
     whitened_covariances,
 )
+
+
+def smooth_in_tiles(
+    runs: Iterable[tuple[Solved, Shares]], sites: Sites, coords: Floats, columns: Floats
+) -> Floats:
+    """``[w'columns, variance explained]`` at (q, d) `coords`, or means over (q, s, d)."""
+    support = 1 if coords.ndim == 2 else coords.shape[1]
+    targets = np.require(coords.reshape(-1, coords.shape[-1]), np.float64, ["C", "W"])
+    columns = np.require(columns, np.float64, ["C", "W"])
+    out = np.zeros((len(coords), columns.shape[1] + 1))
+    for solved, shares in runs:
+        apply_tiles(solved, sites, columns, shares, targets, support, out)
+        del solved  # Before the next run is solved, which can then use its memory.
+    return out
 
 
 def apply_tiles(

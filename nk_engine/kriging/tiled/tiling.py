@@ -13,7 +13,7 @@ from nk_engine.kriging.tiled.pooled_readings import PooledSurvey
 from nk_engine.kriging.tiled.probes import Snap, fills_a_volume, place_probes
 from nk_engine.kriging.tiled.solved_tiles import Shelf, Solved, solve_tiles
 from nk_engine.kriging.tiled.strata import find_strata
-from nk_engine.kriging.tiled.tile_solver import apply_jointly, apply_tiles
+from nk_engine.kriging.tiled.tile_solver import apply_jointly, apply_tiles, smooth_in_tiles
 from nk_engine.kriging.tiled.tile_system import Sites
 from nk_engine.kriging.tiled.tiles import FAULTED_CUTS, SURFACE_CUTS, VOLUME_CUTS, build_tiles
 
@@ -56,14 +56,10 @@ class Tiling:
         return self._shelf.fetch(chosen, solve) if self._shelf else solve(chosen)
 
     def smooth(self, coords: Floats, columns: Floats) -> Floats:
-        """``[w'columns, variance explained]`` at (q, d) `coords`, or means over (q, s, d)."""
-        support = 1 if coords.ndim == 2 else coords.shape[1]
-        targets = np.require(coords.reshape(-1, coords.shape[-1]), np.float64, ["C", "W"])
-        columns = np.require(columns, np.float64, ["C", "W"])
-        out = np.zeros((len(coords), columns.shape[1] + 1))
-        for run in self.runs(coords if coords.ndim == 2 else coords.mean(axis=1)):
-            apply_tiles(self.solved(run.tiles), self._sites, columns, run, targets, support, out)
-        return out
+        """As `smooth_in_tiles`."""
+        runs = self.runs(coords if coords.ndim == 2 else coords.mean(axis=1))
+        solved = ((self.solved(run.tiles), run) for run in runs)
+        return smooth_in_tiles(solved, self._sites, coords, columns)
 
     def jointly(self, coords: Floats, columns: Floats) -> tuple[Floats, Floats]:
         """For groups of (b, s, d) `coords`: ``w'columns``, and minus the covariance explained."""

@@ -63,9 +63,11 @@ class DepthNodes:
 
     def _readings_down(self) -> float:
         """How many readings of one hole the thickness holds."""
-        data, derived = self._field.observations, self._field.derived
-        if "vertical_step" not in derived:
-            sample = data.coords[fixed_sample(data, _SAMPLE)]
-            nearest = kd_tree(data.coords).query(sample, [min(2, len(data))])[1][:, 0]
-            derived["vertical_step"] = np.median(np.abs(data.coords[nearest] - sample)[:, _UP])
-        return self.thickness / (float(derived["vertical_step"]) or math.inf)
+        return self.thickness / (self._field.kept("vertical_step", _vertical_step) or math.inf)
+
+
+def _vertical_step(field: Field) -> float:
+    data = field.observations
+    sample = data.coords[fixed_sample(data, _SAMPLE)]
+    nearest = kd_tree(data.coords).query(sample, [min(2, len(data))])[1][:, 0]
+    return float(np.median(np.abs(data.coords[nearest] - sample)[:, _UP]))

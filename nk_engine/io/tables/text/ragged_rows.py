@@ -52,9 +52,9 @@ class Tally:
         for kind, rows in kinds.items():
             self.add(kind, lines[rows])
             keep[rows] = False
-        return columns if keep.all() else [each.filter(pa.array(keep)) for each in columns], lines[
-            keep
-        ]
+        if not keep.all():
+            columns = [each.filter(pa.array(keep)) for each in columns]
+        return columns, lines[keep]
 
     def report(self, rows: int, name: str, notes: Notes) -> int:
         """Returns how many lines of data are left out, beside `rows` that are kept."""
